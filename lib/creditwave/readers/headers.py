@@ -19,13 +19,15 @@ def words(header: str) -> list[str]:
     text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", header))
     text = re.sub(r"(?<=[a-z]{3})(?=[A-Z])", " ", unicodedata.normalize("NFC", text)).casefold()
     text = re.sub(r"(per|pour|por)[\W_]+(?=cent|ciento|mille)", r"\1", text)
+    text = re.sub(r"basis[\W_]*(?:points?|pts?)(?![a-z])", "bps", text)
     return re.findall(r"[^\W_]+|[%‰‱]", text)
 
 
 def unit(header: str) -> str:
     """The sign of the unit that a header such as "PD (%)" gives its cells, if any."""
-    # In "Banks 10% capped" or "BP" the sign is part of a name.
-    found = words(re.sub(r"\d\s*(?:%|per ?cent|bps?\b)", "", header))
+    # In "Banks 10% capped", "post-PP" or "BP" the sign is part of a name.
+    in_a_name = r"(?i)\d\s*(?:%|per ?cent|bps?\b|basis)|[a-z]-pp\b"
+    found = words(re.sub(in_a_name, "", header))
     found = found if len(found) > 1 else []
     return next((sign for sign, names in UNITS.items() if names.intersection(found)), "")
 

@@ -154,7 +154,7 @@ NO_GROUPS = ("name", "undrawn", "limit", "ccf", "recovery")  # roles whose colum
 # Units
 
 UNITS = {
-    "‱": _set("‱ bp bps basis basispunkte basispunkten"),
+    "‱": _set("‱ bp bps basispunkte basispunkten"),
     "‰": _set("‰ permille promille"),
     "%": _set("% pct perc percent percents percentage percentages prozent procent pp")
     | _set("pourcent pourcentage porcentaje porciento percentuale"),
