@@ -31,7 +31,7 @@ help:
 	@echo 'make test        ruff, mypy, the site, pytest, and nbval on all but the slow notebooks'
 	@echo 'make test-full   the same, with nbval on every notebook'
 	@echo 'make test-oldest the tests of the library, on the oldest versions that pyproject.toml allows'
-	@echo 'make lint        ruff and mypy alone'
+	@echo 'make lint        ruff, mypy and import-linter alone'
 	@echo 'make benchmark   the speed targets, and error against time beside the peers'
 	@echo 'make lab         open the notebooks in JupyterLab'
 	@echo 'make setup       only build .venv'
@@ -62,6 +62,7 @@ lint: $(READY)
 	$(RUN) ruff check .
 	$(RUN) ruff format --check .
 	$(RUN) mypy
+	.venv/bin/lint-imports --no-cache --no-logo
 
 test: lint site
 	$(PYTEST) tests notebooks -m 'not slow'

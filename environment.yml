@@ -25,6 +25,7 @@ dependencies:
   - sphinx-book-theme
   - python-build
   - hypothesis
+  - import-linter
   - mypy
   - pytest
   - pytest-xdist

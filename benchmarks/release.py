@@ -68,7 +68,7 @@ def _earlier() -> Path | None:
 
 def _job(library: Path, switches: dict[str, str] | None = None, **settings: Any) -> Row:
     environment = os.environ | (switches or {})
-    environment["PYTHONPATH"] = os.pathsep.join([str(library), str(ROOT)])
+    environment["PYTHONPATH"] = os.pathsep.join(map(str, [library, ROOT / "app", ROOT]))
     command = [sys.executable, "-m", "benchmarks.job", json.dumps(settings)]
     for _ in range(_ATTEMPTS):
         start = time.perf_counter()

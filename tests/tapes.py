@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 import creditwave as cw
-from creditwave.cli.arguments import parse
-from creditwave.cli.run import read
 from creditwave.obligors import Obligors
+from creditwave_app.command.arguments import parse
+from creditwave_app.command.run import read
 
 PLAIN = (300, 2.25)  # exposure and expected loss of most small files here
 _FLAG = re.compile(r"""--[a-z-]+ (?:(?:'[^']*'|"'")+|[^\s;]+?(?=[,;]?(?:\s|$)))""")

@@ -16,8 +16,9 @@ import pytest
 from books import enumerate_defaults, exact_risk
 
 import creditwave as cw
-from creditwave.cli import main, outputs
-from creditwave.cli.arguments import METHODS
+from creditwave.cli import main
+from creditwave_app.command import outputs
+from creditwave_app.command.arguments import METHODS
 
 NAMES = ["=1+1", "<script>alert(1)</script>", 'Müller, "Sohn"', "@三菱 $x^$"]
 BOOK = '''id,name,desk,exposure,pd,lgd,rho
@@ -178,7 +179,7 @@ def test_other_libraries_warnings_are_not_about_the_book(run, monkeypatch):
         warnings.warn("Glyph 19977 missing from font", UserWarning, stacklevel=1)
         warnings.warn("this will go", FutureWarning, stacklevel=1)
 
-    monkeypatch.setattr("creditwave.cli.run.large_pool_var", noisy)
+    monkeypatch.setattr("creditwave_app.command.run.large_pool_var", noisy)
     status, out, err = run("b.csv --json --out out")
     assert (status, err, json.loads(out)["warnings"]) == (0, "", [])
     assert "Warning" not in Path("out/report.html").read_text("utf-8")
@@ -222,7 +223,7 @@ def test_pools_random_lgds_and_hedges_in_every_output(run):
 def test_a_large_books_report_draws_the_tail_that_is_known_already(run, monkeypatch):
     amounts = np.random.default_rng(0).lognormal(0, 1, 400)
     Path("b.csv").write_text("ead,pd,lgd\n9,1,1\n" + "".join(f"{x},0.02,1\n" for x in amounts))
-    monkeypatch.setattr("creditwave.cli.report._LARGE_BOOK", 100)
+    monkeypatch.setattr("creditwave_app.command.report._LARGE_BOOK", 100)
     monkeypatch.delattr("creditwave.adaptive.tail.Tail._spectrum")  # which works out more of it
     assert run("b.csv --rho 0.2 --out out")[0] == 0
 
@@ -310,7 +311,7 @@ def test_a_dask_cluster_gives_the_local_result(run):
 
 def test_a_scheduler_that_does_not_answer(run, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("creditwave.cli.run._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("creditwave_app.command.run._CONNECT_SECONDS", 0.2)
     with socket.socket() as ours:  # a port that we hold, on which nothing listens
         ours.bind(("127.0.0.1", 0))
         line = f"b.csv --scheduler tcp://127.0.0.1:{ours.getsockname()[1]}"

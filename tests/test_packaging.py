@@ -39,18 +39,3 @@ def test_the_citation_names_this_version_and_the_three_papers():
     assert [paper["title"] for paper in citation["references"]] == [
         paper.title for paper in PAPERS.values()
     ]
-
-
-def test_imports_point_one_way():
-    page = (ROOT / "docs" / "architecture.md").read_text("utf-8").split("\n\n")[2]
-    cells = [line.split("|")[1] for line in page.splitlines()[2:]]
-    layer = {name: n for n, cell in enumerate(cells) for name in re.findall(r"`(\w+)/?`", cell)}
-    apart, package = {"transforms", "inversion", "simulation"}, ROOT / "lib" / "creditwave"
-    for path in package.rglob("*.py"):
-        if (own := path.relative_to(package).parts[0].removesuffix(".py")).startswith("__"):
-            continue
-        source = path.read_text("utf-8")
-        assert not re.search(r"(from|import) reproduce", source)
-        for other in set(re.findall(r"from creditwave(?:\.| import )(\w+)", source)) & set(layer):
-            assert layer[other] <= layer[own], f"{path.name} imports {other}"
-            assert other == own or not {own, other} <= apart, f"{path.name} imports {other}"

@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import creditwave as cw
-from creditwave.readers.formats import files
+from creditwave_app.tables import files
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

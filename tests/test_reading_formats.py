@@ -18,9 +18,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import creditwave as cw
-from creditwave.cli import outputs
-from creditwave.readers import cells
-from creditwave.readers.formats import delimited, files
+from creditwave_app.command import outputs
+from creditwave_app.tables import cells, delimited, files
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

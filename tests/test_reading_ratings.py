@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from tapes import tape
 
-from creditwave.readers import agencies
+from creditwave_app.tapes import agencies
 
 BOOK = "name,EAD,rating,LGD / Alder,100,AA,0.45 / Birch,200,BBB,0.45 / Cedar,200,BB,0.45"
 RIGHT = 500, 0.684

@@ -1,7 +1,8 @@
 """VaR, ES and risk contributions of credit portfolios under Gaussian and t-copula factor models."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from creditwave.forwarding import forward
 
 if TYPE_CHECKING:
     from creditwave.allocation.allocate import allocate as allocate
@@ -16,39 +17,34 @@ if TYPE_CHECKING:
     from creditwave.methods.wavelet_density import WaveletDensity as WaveletDensity
     from creditwave.model import FactorModel as FactorModel
     from creditwave.portfolio import Portfolio as Portfolio
-    from creditwave.readers.book import read_portfolio as read_portfolio
-    from creditwave.readers.book import read_portfolio_and_model as read_portfolio_and_model
     from creditwave.result import Result as Result
     from creditwave.simulation.sample import simulate as simulate
+    from creditwave_app.tapes.book import read_portfolio as read_portfolio
+    from creditwave_app.tapes.book import read_portfolio_and_model as read_portfolio_and_model
 
 __version__ = "0.1.0"
 
 # Names load on first use, so that `creditwave --help` pays for neither numba nor matplotlib.
 _HOMES = {
-    "AccuracyWarning": "checks",
-    "Adaptive": "methods.adaptive",
-    "FactorModel": "model",
-    "HaarQTA": "methods.haar",
-    "HaarQuadrature": "methods.haar",
-    "HaarWynn": "methods.haar_wynn",
-    "InputError": "checks",
-    "MonteCarlo": "methods.monte_carlo",
-    "Portfolio": "portfolio",
-    "Result": "result",
-    "WaveletDensity": "methods.wavelet_density",
-    "allocate": "allocation.allocate",
-    "read_portfolio": "readers.book",
-    "read_portfolio_and_model": "readers.book",
-    "risk": "measure",
-    "simulate": "simulation.sample",
+    "AccuracyWarning": "creditwave.checks",
+    "Adaptive": "creditwave.methods.adaptive",
+    "FactorModel": "creditwave.model",
+    "HaarQTA": "creditwave.methods.haar",
+    "HaarQuadrature": "creditwave.methods.haar",
+    "HaarWynn": "creditwave.methods.haar_wynn",
+    "InputError": "creditwave.checks",
+    "MonteCarlo": "creditwave.methods.monte_carlo",
+    "Portfolio": "creditwave.portfolio",
+    "Result": "creditwave.result",
+    "WaveletDensity": "creditwave.methods.wavelet_density",
+    "allocate": "creditwave.allocation.allocate",
+    "read_portfolio": "creditwave_app.tapes.book",
+    "read_portfolio_and_model": "creditwave_app.tapes.book",
+    "risk": "creditwave.measure",
+    "simulate": "creditwave.simulation.sample",
 }
 __all__ = list(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'creditwave' has no attribute {name!r}")
-    return getattr(import_module(f"creditwave.{_HOMES[name]}"), name)
+__getattr__ = forward(__name__, **_HOMES)
 
 
 def __dir__() -> list[str]:

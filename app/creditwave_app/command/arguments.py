@@ -1,0 +1,214 @@
+"""The command's flags. This module imports nothing heavy, so that --help answers at once."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NoReturn
+
+import creditwave
+from creditwave import __version__
+
+EXAMPLE = Path(creditwave.__file__).parent / "data" / "example-book.csv"
+METHODS = {
+    "adaptive": "Adaptive",
+    "monte-carlo": "MonteCarlo",
+    "haar-quadrature": "HaarQuadrature",
+    "haar-qta": "HaarQTA",
+    "haar-wynn": "HaarWynn",
+    "wavelet-density": "WaveletDensity",
+}
+METHOD_FLAGS = (
+    "rtol",
+    "effort",
+    "seed",
+    "scenarios",
+    "scale",
+    "basis",
+    "margin",
+    "hermite",
+    "laguerre",
+)
+_UNITS = ["percent", "permille", "bp", "fraction"]
+_COMPANIONS = {
+    "correlation": ["repair", "correlation-kind", "correlation-sheet"],
+    "ratings": ["ratings-column", "ratings-unit", "ratings-sheet", "unrated-pd"],
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"creditwave: {message}; see {self.prog} --help\n")
+
+
+def parse(words: list[str]) -> argparse.Namespace:
+    """The flags, or exit with status 2 and one line."""
+    parser = _Parser(
+        prog="creditwave",
+        description="VaR, ES and risk contributions of a credit portfolio.",
+        epilog="Try: creditwave risk --example --by sector --out report",
+    )
+    parser.add_argument("--version", action="version", version=f"creditwave {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    risk = commands.add_parser(
+        "risk",
+        help="measure the risk of a book",
+        usage="creditwave risk BOOK [options]",
+        description="Expected loss, VaR, ES, capital and the largest contributors of a book.",
+        epilog="Columns: name or id; exposure or EAD; PD or rating; LGD; rho, loadings or sector. "
+        "`creditwave example` prints a book in this form.",
+        allow_abbrev=False,
+    )
+    commands.add_parser("example", help="print the synthetic example book as CSV")
+    _risk_flags(risk)
+    arguments, unknown = parser.parse_known_args(words)
+    if unknown:
+        (risk if arguments.command == "risk" else parser).error(
+            f"unrecognised arguments: {' '.join(unknown)}"
+            + "; a flag takes one value, so repeat it for several" * (unknown[0][:1].isdigit())
+        )
+    if arguments.command == "risk":
+        if (arguments.book is not None) == arguments.example:
+            risk.error("give one BOOK, or --example")
+        for file, flags in _COMPANIONS.items():
+            given = [f for f in flags if vars(arguments)[f.replace("-", "_")] not in (None, False)]
+            if given and not vars(arguments)[file]:
+                risk.error(f"flags such as --{given[0]} need --{file} FILE")
+        arguments.book = EXAMPLE if arguments.example else arguments.book
+    return arguments
+
+
+def _risk_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "book",
+        nargs="?",
+        metavar="BOOK",
+        help="CSV, xlsx, xls, Parquet or JSON; - for standard input",
+    )
+    add("--example", action="store_true", help="run the synthetic example book")
+
+    add = parser.add_argument_group("book").add_argument
+    add("--pd", type=_fraction, help="one PD for all rows")
+    add("--lgd", type=_fraction, help="one LGD for all rows")
+    add("--lgd-sd", type=_fraction, metavar="SD", help="standard deviation of a beta LGD")
+    add("--ccf", type=_fraction, help="share of the undrawn amount that adds to the exposure")
+    add("--ratings", metavar="FILE", help="PDs by rating or by horizon, or a transition matrix")
+    add("--unrated-pd", type=_fraction, metavar="PD", help="the PD of rows rated NR or not at all")
+    _pairs(add, "--where", "COLUMN=VALUE", "country=France", "read only these rows; repeatable")
+
+    add = parser.add_argument_group("model").add_argument
+    add("--rho", type=_rho, metavar="R", help="asset correlation, or 'basel' for the IRB formulas")
+    add("--nu", type=float, help="degrees of freedom of a t copula (default: Gaussian)")
+    add("--lgd-link", choices=["frye-jacobs"], help="let the LGD rise with the default rate")
+    add("--correlation", metavar="FILE", help="labelled correlations of the sectors or factors")
+    add(
+        "--correlation-kind",
+        choices=["matrix", "levels", "returns"],
+        help="what that file holds (default: matrix)",
+    )
+    add("--repair", action="store_true", help="use the nearest valid correlation matrix")
+
+    add = parser.add_argument_group("results").add_argument
+    add("--alpha", type=_alpha, action="append", metavar="A", help="level (0.999); repeatable")
+    add("--by", action="append", default=[], metavar="COLUMN", help="sum by group; repeatable")
+    add("--out", type=Path, metavar="DIR", help="write report.html and contributions as CSV")
+    add("--json", action="store_true", help="print only JSON")
+
+    add = parser.add_argument_group("method").add_argument
+    names = ", ".join(METHODS).replace(",", " (default),", 1)
+    add("--method", type=_method, default="adaptive", metavar="NAME", help=names)
+    add("--rtol", type=float, help="relative error that adaptive aims for (0.001)")
+    add("--effort", type=float, help="multiplies the work limit of adaptive (1)")
+    add("--seed", type=int, help="seed of the random draws (0)")
+    add("--scenarios", type=_count, metavar="N", help="scenarios of a method that simulates")
+    add("--scale", type=int, metavar="M", help="scale of a wavelet method")
+    add("--basis", choices=["shannon", "haar"], help="basis of wavelet-density")
+    add("--margin", type=float, help="widening of the interval of wavelet-density (0)")
+    add("--hermite", type=int, metavar="N", help="nodes for the factor in haar-quadrature")
+    add("--laguerre", type=int, metavar="N", help="nodes for the t copula in the Haar methods")
+    add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
+
+    add = parser.add_argument_group("reading, where the file leaves it open").add_argument
+    _pairs(
+        add,
+        "--column",
+        "ROLE=HEADER",
+        "exposure=Drawn",
+        "the column for id, name, exposure, undrawn, limit, ccf, pd, rating, lgd, recovery, lgd_sd,"
+        " count, rho, asset_class, sector or loadings (A,B,C); ROLE= for none; repeatable",
+    )
+    add("--percent", action="append", default=[], metavar="COLUMN", help="here 8 means 8%%")
+    _pairs(add, "--unit", "COLUMN=UNIT", "PD=bp", f"{', '.join(_UNITS)}; repeatable")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ',': what 1,234 means")
+    add("--encoding", metavar="NAME", help="code page of files that are not Unicode")
+    add("--sheet", metavar="NAME", help="the workbook's sheet that holds the book")
+    add("--last-row", choices=["total", "obligor"], help="what the last row is")
+    for verb, what in ("skip", "to leave out, such as totals"), ("keep", "that are no totals"):
+        add(
+            f"--{verb}-rows",
+            type=_rows,
+            action="extend",
+            default=[],
+            metavar="N,M",
+            help=f"rows {what}",
+        )
+    add("--ratings-column", metavar="HEADER", help="the column or horizon of the rating table")
+    add("--ratings-unit", choices=_UNITS, help="the unit of its PDs")
+    add("--ratings-sheet", metavar="NAME", help="the sheet that holds the rating table")
+    add("--correlation-sheet", metavar="NAME", help="the sheet that holds the correlations")
+
+
+def _pairs(add: Callable[..., Any], flag: str, form: str, example: str, purpose: str) -> None:
+    def pair(text: str) -> tuple[str, str]:
+        key, equals, value = text.partition("=")
+        if not equals:
+            raise argparse.ArgumentTypeError(f"write {form}, as in {example}, not {text!r}")
+        return key.strip(), value.strip()
+
+    add(flag, type=pair, action="append", default=[], metavar=form, help=purpose)
+
+
+def _fraction(text: str) -> float:
+    try:
+        return float(f"{text[:-1].strip()}e-2" if text.endswith("%") else text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"give a number such as 0.45 or 45%, not {text!r}"
+        ) from None
+
+
+def _rows(text: str) -> list[str]:
+    return [row.strip() for row in text.split(",")]
+
+
+def _rho(text: str) -> float | str:
+    try:
+        return "basel" if text.lower() == "basel" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"give a number such as 0.15, or basel, not {text!r}"
+        ) from None
+
+
+def _alpha(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"give one level such as 0.999, not {text!r}, and repeat the flag for several"
+        ) from None
+
+
+def _count(text: str) -> float:
+    try:
+        number = float(text.replace(",", ""))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"give a number such as 1e6, not {text!r}") from None
+    return int(number) if number.is_integer() else number
+
+
+def _method(text: str) -> str:
+    for name, class_name in METHODS.items():
+        if text.lower().replace("-", "").replace("_", "") == class_name.lower():
+            return name
+    raise argparse.ArgumentTypeError(f"{text!r} is no method; choose from {', '.join(METHODS)}")
