@@ -78,8 +78,8 @@ test-oldest:
 	$(OLDEST)/bin/python -m pip install --quiet --disable-pip-version-check --only-binary :all: \
 		--constraint $(OLDEST)/pins.txt --editable '.[dask,test]'
 	NUMBA_CACHE_DIR='$(CURDIR)/$(OLDEST)/kernels' $(OLDEST)/bin/python -m pytest -q --disable-warnings tests \
-		--numprocesses 2 --dist loadfile --ignore-glob '*/test_reproduce_*' --ignore-glob '*/test_notebooks*' \
-		$(foreach name,install packaging site,--ignore tests/test_$(name).py)
+		--numprocesses 2 --dist loadfile --ignore tests/reproduce --ignore tests/website \
+		$(foreach name,install packaging,--ignore tests/test_$(name).py)
 
 lab: $(READY)
 	$(RUN) jupyterlab notebooks

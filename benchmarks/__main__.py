@@ -3,7 +3,8 @@
 import argparse
 from collections.abc import Callable
 
-from benchmarks import allocation, bank_books, coverage, growth, heuristics, peers, release, speed
+from benchmarks import allocation, coverage, growth, heuristics, peers, release, speed
+from tests.oracles import bank_books
 
 Benchmark = Callable[[argparse.Namespace], object]
 

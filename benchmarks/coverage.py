@@ -16,11 +16,11 @@ import numpy as np
 import pandas as pd
 
 import creditwave as cw
-from benchmarks import lgd_books, truth
-from benchmarks.lgd_truth import LgdCase
-from benchmarks.truth import Case, Truth
 from creditwave.checks import Array
-from tests.books import REFERENCE, named
+from tests.oracles import lgd_books, truth
+from tests.oracles.books import REFERENCE, named
+from tests.oracles.lgd_truth import LgdCase
+from tests.oracles.truth import Case, Truth
 
 # The method is tuned on seeds below this one, so the stated figures come from books it never saw.
 FIRST_SEED = 100_000

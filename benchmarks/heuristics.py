@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 import creditwave as cw
-from benchmarks import bank_books, truth
 from creditwave.adaptive.quadrature import Integral
+from tests.oracles import bank_books, truth
 
 BOOKS = 30  # generated ones, beside the bank books
 BANKS = "private_credit", "sovereigns", "clo", "high_grade", "corporate", "country_industry"

@@ -18,8 +18,8 @@ import numpy as np
 from numba.core import event
 
 import creditwave as cw
-from benchmarks import bank_books
 from creditwave import papers
+from tests.oracles import bank_books
 
 Problem = Callable[[], papers.Case]
 
@@ -50,7 +50,7 @@ def _problem(book: str, size: int, seed: int = 0, lgd: str = "") -> tuple[Proble
     if book == "large":
         case, alpha = large_book(size), 0.999
     else:
-        from tests.books import REFERENCE, named
+        from tests.oracles.books import REFERENCE, named
 
         case, alpha = named(book), REFERENCE[book]["alpha"]
     return lambda: case, alpha
@@ -93,7 +93,7 @@ def command(_: object, words: list[str]) -> dict[str, Any]:
 def baseline(_: object, book: str, scenarios: int) -> dict[str, Any]:
     """Plain NumPy simulation of a book of the papers."""
     from benchmarks.baseline import baseline_seconds
-    from tests.books import named
+    from tests.oracles.books import named
 
     return {"seconds": baseline_seconds(*named(book), scenarios)}
 

@@ -22,7 +22,7 @@ from matplotlib.figure import Figure
 import creditwave as cw
 from creditwave import plots
 from creditwave.obligors import Obligors
-from tests.books import REFERENCE, named
+from tests.oracles.books import REFERENCE, named
 
 OUT = Path(__file__).resolve().parent.parent / "build" / "peers"
 SEEDS = range(4)

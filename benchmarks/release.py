@@ -21,8 +21,8 @@ from typing import Any
 import numpy as np
 from llvmlite import binding
 
-from benchmarks import bank_books
 from benchmarks.speed import T25, show
+from tests.oracles import bank_books
 
 COMMIT = "f70789a"
 ROOT = Path(__file__).resolve().parent.parent

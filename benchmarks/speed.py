@@ -11,7 +11,7 @@ import creditwave as cw
 from benchmarks.baseline import baseline_seconds, seconds
 from benchmarks.job import peak_megabytes
 from creditwave.allocation.density import wavelet_estimate
-from tests.books import REFERENCE, named
+from tests.oracles.books import REFERENCE, named
 
 Job = Callable[[], object]
 
