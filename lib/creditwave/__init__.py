@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     from creditwave.portfolio import Portfolio as Portfolio
     from creditwave.result import Result as Result
     from creditwave.simulation.sample import simulate as simulate
-    from creditwave_app.tapes.book import read_portfolio as read_portfolio
-    from creditwave_app.tapes.book import read_portfolio_and_model as read_portfolio_and_model
+    from creditwave_app.tapes.interface import read_portfolio as read_portfolio
+    from creditwave_app.tapes.interface import read_portfolio_and_model as read_portfolio_and_model
 
 __version__ = "0.1.0"
 
@@ -38,8 +38,8 @@ _HOMES = {
     "Result": "creditwave.result",
     "WaveletDensity": "creditwave.methods.wavelet_density",
     "allocate": "creditwave.allocation.allocate",
-    "read_portfolio": "creditwave_app.tapes.book",
-    "read_portfolio_and_model": "creditwave_app.tapes.book",
+    "read_portfolio": "creditwave_app.tapes.interface",
+    "read_portfolio_and_model": "creditwave_app.tapes.interface",
     "risk": "creditwave.measure",
     "simulate": "creditwave.simulation.sample",
 }

@@ -16,7 +16,7 @@ import pytest
 
 import creditwave as cw
 from creditwave.cli import main
-from creditwave_app.command import outputs
+from creditwave_app.command import csv_files
 from creditwave_app.command.arguments import METHODS
 from tests.oracles.books import enumerate_defaults, exact_risk
 
@@ -152,7 +152,7 @@ def test_each_method_is_the_librarys(run, name):
         ("b.csv --repair", "need --correlation"),
         ("b.csv --correlation m.csv --column sector=desk", "by 0.2; make the matrix symmetric"),
         ("b.csv --correlation m.csv --column sector=desk", "with --repair"),
-        ("b.csv --rho 0.2 --ratings m.csv", "no column is the rating"),
+        ("b.csv --rho 0.2 --ratings m.csv", "head one 'rating' and one 'PD'"),
     ],
 )
 def test_a_refusal_is_one_line_and_leaves_the_output_alone(run, line, message):
@@ -246,13 +246,13 @@ def test_output_never_replaces_the_input(run):
 )
 def test_a_failure_while_writing_leaves_the_old_files(run, monkeypatch, fault, status):
     Path("contributions.csv").write_text("old")
-    write = outputs._write_csv
+    write = csv_files.write
 
-    def write_then_fail(*arguments):
-        write(*arguments)
+    def write_then_fail(*arguments, **keywords):
+        write(*arguments, **keywords)
         raise fault
 
-    monkeypatch.setattr(outputs, "_write_csv", write_then_fail)
+    monkeypatch.setattr(csv_files, "write", write_then_fail)
     assert run("b.csv --out .")[:2] == (status, "")
     assert sorted(os.listdir()) == ["b.csv", "contributions.csv"]
     assert Path("contributions.csv").read_text() == "old"

@@ -17,8 +17,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import creditwave as cw
-from creditwave_app.command import outputs
-from creditwave_app.tables import cells, delimited, files
+from creditwave_app.command import csv_files
+from creditwave_app.tables import delimited, limits, numerals
 from tests.oracles.books import values
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -110,7 +110,7 @@ def bulk(monkeypatch):
     taken, plain = [], delimited._plain_block
 
     def long_file():
-        monkeypatch.setattr(cells, "LONG", 500)
+        monkeypatch.setattr(numerals, "LONG", 500)
         monkeypatch.setattr(delimited, "_BLOCK", 4_000)
         monkeypatch.setattr(delimited, "_TAIL", 200)
         monkeypatch.setattr(
@@ -172,26 +172,27 @@ def test_a_long_csv_is_written_as_a_short_one_would_be(bulk, tmp_path):
         "pd": np.full(600, 0.1 + 0.2),
         "row": np.arange(600),
     }
-    outputs._write_csv(tmp_path / "short.csv", columns)
+    csv_files.write(tmp_path / "short.csv", columns)
     bulk()
-    outputs._write_csv(tmp_path / "long.csv", columns)
-    short, long = (pd.read_csv(tmp_path / f"{name}.csv") for name in ("short", "long"))
-    pd.testing.assert_frame_equal(short, long, rtol=2e-13, atol=0)
+    csv_files.write(tmp_path / "long.csv", columns)
+    short, long = (pd.read_csv(tmp_path / f"{name}.csv", dtype=str) for name in ("short", "long"))
+    assert short.pop("name").tolist() == long.pop("name").tolist()
+    assert long.map(float).to_numpy() == pytest.approx(short.map(float).to_numpy(), 2e-13, 0)
 
 
 @pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, zipped])
 def test_the_limits_hold_for_what_a_file_unpacks_to(monkeypatch, pack):
-    monkeypatch.setattr(files, "MAX_BYTES", 10**5)
+    monkeypatch.setattr(limits, "MAX_BYTES", 10**5)
     with pytest.raises(cw.InputError, match="past the limit of 0.0001 GB"):
         cw.read_portfolio(io.BytesIO(pack(b"1" * 10**6)))
-    monkeypatch.setattr(files, "_MAX_LINES", 100)
+    monkeypatch.setattr(limits, "MAX_ROWS", 100)
     with pytest.raises(cw.InputError, match="past the limit of .* rows"):
         cw.read_portfolio(io.BytesIO(pack(b"1\n" * 200)))
 
 
 def test_a_parquet_file_is_measured_as_it_unpacks(monkeypatch):
     content = pd.DataFrame({"name": pd.Series(["x" * 10**4] * 200, dtype=object)}).to_parquet()
-    monkeypatch.setattr(files, "MAX_BYTES", 10**6)
+    monkeypatch.setattr(limits, "MAX_BYTES", 10**6)
     with pytest.raises(cw.InputError, match="past the limit"):
         cw.read_portfolio(io.BytesIO(content))
 

@@ -2,16 +2,20 @@
 
 import re
 import shlex
-import warnings
-from dataclasses import dataclass, field
+import tempfile
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import creditwave as cw
 from creditwave.obligors import Obligors
+from creditwave_app import advice
 from creditwave_app.command.arguments import parse
-from creditwave_app.command.run import read
+from creditwave_app.command.run import as_options
+from creditwave_app.tapes import pipeline, saved
+from creditwave_app.tapes.options import Options
 
 PLAIN = (300, 2.25)  # exposure and expected loss of most small files here
 _FLAG = re.compile(r"""--[a-z-]+ (?:(?:'[^']*'|"'")+|[^\s;]+?(?=[,;]?(?:\s|$)))""")
@@ -25,6 +29,8 @@ class Reading:
     refusal: str = ""
     warnings: list = field(default_factory=list)
     notes: str = ""
+    codes: list = field(default_factory=list)
+    toml: str = ""
 
     @property
     def said(self):
@@ -66,15 +72,58 @@ class Reading:
 
 
 def reading(line, rho=0.2):
+    """Read as the command does. Whatever can be read must read the same by its saved reading."""
     line += f" --rho {rho}" * (rho is not None and "--rho" not in line)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+    arguments = parse(["risk", *shlex.split(line)])
+    with advice.as_flags():
         try:
-            loans, model = read(parse(["risk", *shlex.split(line)]))
+            options = as_options(arguments)
+            outcome = pipeline.read(arguments.book, options, with_model=True)
         except cw.InputError as error:
             return Reading(line, refusal=str(error))
-    told = [str(entry.message) for entry in caught]
-    return Reading(line, loans.book, model, "", told, " | ".join(loans.options.notes))
+        if arguments.book != "-":
+            assert_the_saved_reading_repeats(arguments.book, options, outcome)
+    findings = [entry for entry in outcome.findings if entry.code not in outcome.reading.accept]
+    return Reading(
+        line,
+        outcome.portfolio,
+        outcome.model,
+        warnings=[entry.message for entry in findings],
+        notes=" | ".join(outcome.notes),
+        codes=[entry.code for entry in findings],
+        toml=saved.as_toml(outcome.reading),
+    )
+
+
+def assert_the_saved_reading_repeats(source, options, outcome):
+    """With the files, the model and the three options about single rows, and with no other."""
+    not_saved = [
+        "ratings",
+        "correlation",
+        "rho",
+        "nu",
+        "lgd_link",
+        "skip_rows",
+        "keep_rows",
+        "last_row",
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "reading.toml")
+        path.write_text(saved.as_toml(outcome.reading), "utf-8")
+        assert saved.load(path) == outcome.reading
+        again = replace(Options(reading=path), **{key: getattr(options, key) for key in not_saved})
+        repeated = pipeline.read(source, again, with_model=True)
+    assert everything(repeated.portfolio) == everything(outcome.portfolio)
+    loadings = [Obligors.of(run.portfolio, run.model).loadings for run in (repeated, outcome)]
+    assert np.array_equal(*loadings)
+    codes = [[entry.code for entry in run.findings] for run in (repeated, outcome)]
+    assert codes[0] == [code for code in codes[1] if code != "not-in-reading"]
+
+
+def everything(book):
+    arrays = [book.exposure, book.pd, book.lgd, book.lgd_sd, book.count, *book.groups.values()]
+    names = None if book.names is None else book.names.tolist()
+    return [array.tolist() for array in arrays], names, list(book.groups)
 
 
 def tape(text, flags="", rho=0.2, **others):

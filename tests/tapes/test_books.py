@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import creditwave as cw
-from creditwave_app.tables import files
+from creditwave_app.tables import limits
 from tests.oracles.books import VALUES, values
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -336,7 +336,7 @@ def test_sizes_past_the_limits(read, tmp_path):
         read(b"\n" * 20_002_000)
     with pytest.raises(cw.InputError, match="2,003 columns and the limit is 2,000"):
         read("ead,pd,lgd" + ",x" * 2_000 + "\n1,0,1\n")
-    os.truncate(tmp_path / "b.csv", files.MAX_BYTES + 1)  # sparse: it takes no disk
+    os.truncate(tmp_path / "b.csv", limits.MAX_BYTES + 1)  # sparse: it takes no disk
     with pytest.raises(cw.InputError, match="limit of 4 GB"):
         cw.read_portfolio("b.csv")
     os.remove("b.csv")

@@ -1,4 +1,8 @@
-"""The `creditwave` command. It imports the library only once there is work to do."""
+"""The `creditwave` command. It imports the library only once there is work to do.
+
+`arguments` parses the flags, and `run` reads the files and measures the risk. `summary`, `report`
+and `outputs` present the result, with the amounts per obligor and group from `shares`.
+"""
 
 import io
 import os
@@ -11,6 +15,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from creditwave_app.command.arguments import EXAMPLE, parse
+
+_REFUSED = 2
+_INTERRUPTED = 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -25,7 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(EXAMPLE.read_text("utf-8"), end="", flush=True)
     except KeyboardInterrupt:
         _tell("interrupted")
-        return 130
+        return _INTERRUPTED
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0
@@ -34,26 +41,28 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _risk(arguments: Namespace, words: list[str]) -> int:
     with _stop_at_once():
         from creditwave.checks import InputError
+        from creditwave_app import advice, writing
         from creditwave_app.command import outputs, summary
-        from creditwave_app.command.run import in_flags, run
+        from creditwave_app.command.run import NotAccepted, in_flags, run
 
     try:
         # Warnings wait for the end, so that a refusal is the only line.
-        with _stop_at_once(), warnings.catch_warnings(record=True) as caught:
+        with _stop_at_once(), advice.as_flags(), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
-            if arguments.out:
-                outputs.check(arguments)
+            outputs.check(arguments)
             findings = run(arguments, words, caught)
-            files = outputs.prepare(findings) if arguments.out else None
+            writers = outputs.prepare(findings)
             text = summary.as_json(findings) if arguments.json else summary.as_text(findings)
-        if files:
-            outputs.write(files, arguments.out)
+            findings.stop_if_strict()
+        writing.write_all(writers)
     except InputError as error:
+        for warning in error.warnings if isinstance(error, NotAccepted) else []:
+            _tell(f"warning: {warning}")
         _tell(in_flags(str(error)))
-        return 2
+        return _REFUSED
     except MemoryError:
-        _tell("there is not enough memory; split the book, or use fewer scenarios")
-        return 2
+        _tell("there is not enough memory; split the portfolio, or use fewer scenarios")
+        return _REFUSED
     for warning in findings.warnings:
         _tell(f"warning: {warning}")
     print(text, flush=True)
@@ -76,8 +85,9 @@ def _stop_at_once() -> Iterator[None]:
         return
 
     def stop(*_: object) -> None:
-        os.write(2, b"\n" * os.isatty(2) + b"creditwave: interrupted\n")
-        os._exit(130)
+        new_line = b"\n" if os.isatty(2) else b""
+        os.write(2, new_line + b"creditwave: interrupted\n")
+        os._exit(_INTERRUPTED)
 
     signal.signal(signal.SIGINT, stop)
     try:

@@ -31,7 +31,7 @@ METHOD_FLAGS = (
 _UNITS = ["percent", "permille", "bp", "fraction"]
 _COMPANIONS = {
     "correlation": ["repair", "correlation-kind", "correlation-sheet"],
-    "ratings": ["ratings-column", "ratings-unit", "ratings-sheet", "unrated-pd"],
+    "ratings": ["ratings-column", "ratings-unit", "ratings-sheet", "ratings-lgd", "unrated-pd"],
 }
 
 
@@ -73,6 +73,8 @@ def parse(words: list[str]) -> argparse.Namespace:
             given = [f for f in flags if vars(arguments)[f.replace("-", "_")] not in (None, False)]
             if given and not vars(arguments)[file]:
                 risk.error(f"flags such as --{given[0]} need --{file} FILE")
+        if arguments.asset_class and arguments.rho != "basel":
+            risk.error("--asset-class needs --rho basel")
         arguments.book = EXAMPLE if arguments.example else arguments.book
     return arguments
 
@@ -87,6 +89,18 @@ def _risk_flags(parser: argparse.ArgumentParser) -> None:
     )
     add("--example", action="store_true", help="run the synthetic example book")
 
+    add = parser.add_argument_group("checking a reading once, and repeating it").add_argument
+    add("--save-reading", type=Path, metavar="FILE", help="write how the files were read, as TOML")
+    add("--reading", metavar="FILE", help="read as that file says, and guess nothing")
+    add(
+        "--accept",
+        action="append",
+        default=[],
+        metavar="CODE",
+        help="turn the warning with this code into a note; repeatable",
+    )
+    add("--strict", action="store_true", help="end with status 2 at any other warning")
+
     add = parser.add_argument_group("book").add_argument
     add("--pd", type=_fraction, help="one PD for all rows")
     add("--lgd", type=_fraction, help="one LGD for all rows")
@@ -98,6 +112,12 @@ def _risk_flags(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("model").add_argument
     add("--rho", type=_rho, metavar="R", help="asset correlation, or 'basel' for the IRB formulas")
+    add(
+        "--asset-class",
+        choices=["corporate", "mortgage", "revolving", "other-retail"],
+        metavar="CLASS",
+        help="for --rho basel, that of all rows: corporate, mortgage, revolving or other-retail",
+    )
     add("--nu", type=float, help="degrees of freedom of a t copula (default: Gaussian)")
     add("--lgd-link", choices=["frye-jacobs"], help="let the LGD rise with the default rate")
     add("--correlation", metavar="FILE", help="labelled correlations of the sectors or factors")
@@ -134,9 +154,11 @@ def _risk_flags(parser: argparse.ArgumentParser) -> None:
         "--column",
         "ROLE=HEADER",
         "exposure=Drawn",
-        "the column for id, name, exposure, undrawn, limit, ccf, pd, rating, lgd, recovery, lgd_sd,"
-        " count, rho, asset_class, sector or loadings (A,B,C); ROLE= for none; repeatable",
+        "the column for id, name, label, exposure, undrawn, limit, limit_id, ccf, pd, rating, lgd, "
+        "recovery, lgd_sd, count, rho, asset_class, sector or loadings (A,B,C); ROLE= for none; "
+        "repeatable",
     )
+    add("--no-header", action="store_true", help="there is no header row; --column takes positions")
     add("--percent", action="append", default=[], metavar="COLUMN", help="here 8 means 8%%")
     _pairs(add, "--unit", "COLUMN=UNIT", "PD=bp", f"{', '.join(_UNITS)}; repeatable")
     add("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ',': what 1,234 means")
@@ -149,11 +171,12 @@ def _risk_flags(parser: argparse.ArgumentParser) -> None:
             type=_rows,
             action="extend",
             default=[],
-            metavar="N,M",
+            metavar="N,A-B",
             help=f"rows {what}",
         )
     add("--ratings-column", metavar="HEADER", help="the column or horizon of the rating table")
     add("--ratings-unit", choices=_UNITS, help="the unit of its PDs")
+    add("--ratings-lgd", metavar="HEADER", help="its column of LGDs, to take them from there")
     add("--ratings-sheet", metavar="NAME", help="the sheet that holds the rating table")
     add("--correlation-sheet", metavar="NAME", help="the sheet that holds the correlations")
 

@@ -13,9 +13,11 @@ from matplotlib.ticker import NullFormatter
 from creditwave import __version__, plots
 from creditwave.result import Result
 from creditwave_app.command import summary
+from creditwave_app.command.description import Rows, what_was_read
 from creditwave_app.command.run import Findings
 from creditwave_app.command.shares import Shares
-from creditwave_app.command.summary import Rows, percent
+from creditwave_app.command.summary import percent
+from creditwave_app.tapes import saved
 
 _RISK, _EXPOSURE = "#0072B2", "#E69F00"
 _POINTS, _LARGE_BOOK = 1_000, 10_000
@@ -39,6 +41,9 @@ tr > :first-child {{ text-align: left; white-space: normal; overflow-wrap: anywh
 .key {{ display: inline-block; width: .8em; height: .8em }}
 .warning {{ color: #1c1c1c; background: #fff6e0; border-left: 4px solid {_EXPOSURE};
            padding: .4rem .7rem }}
+.accepted {{ border-left: 4px solid #888; padding: .4rem .7rem }}
+pre {{ font-size: .8rem; background: #f6f6f6; padding: .7rem; white-space: pre-wrap;
+      overflow-wrap: anywhere }}
 * {{ print-color-adjust: exact }} tr, img {{ break-inside: avoid }} h2 {{ break-after: avoid }}
 """
 _KEY = (
@@ -49,12 +54,13 @@ _KEY = (
 
 def page(findings: Findings, obligors: Shares, groups: list[Shares]) -> str:
     """The whole report."""
-    facts = summary.what_was_read(findings)
+    facts = what_was_read(findings)
     parts = ["<h1>Credit portfolio risk</h1>", _paragraph(facts[0][1])]
-    parts += [f'<p class="warning">Warning: {escape(text)}</p>' for text in findings.warnings]
-    parts += [
-        _paragraph(f"{name}: {fact}") for name, fact in facts if name in ("Note", "Model", "LGD")
-    ]
+    for warning in findings.warnings:
+        parts.append(f'<p class="warning">Warning: {escape(str(warning))}</p>')
+    for heading, fact in facts:
+        if heading in ("Note", "Model", "LGD"):
+            parts.append(_paragraph(f"{heading}: {fact}"))
     parts += ["<h2>Risk measures</h2>", _table(summary.measures(findings))]
     parts.append(_paragraph(f"Amounts are in the book's unit. {summary.error_note(findings)}"))
     with plots.styled(), mpl.rc_context({"svg.hashsalt": "creditwave"}):
@@ -76,6 +82,7 @@ def page(findings: Findings, obligors: Shares, groups: list[Shares]) -> str:
     facts += [["Command", findings.command], ["Version", f"creditwave {__version__}"]]
     rows = "".join(f"<tr><td>{name}</td><td>{escape(fact)}</td></tr>" for name, fact in facts)
     parts += ["<h2>To repeat this run</h2>", f'<table class="facts">{rows}</table>']
+    parts += _reading(findings)
     policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
     head = (
         '<meta charset="utf-8"><meta name="viewport" content="width=device-width">'
@@ -84,6 +91,17 @@ def page(findings: Findings, obligors: Shares, groups: list[Shares]) -> str:
     )
     body = "\n".join(parts)
     return f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head><body>\n{body}\n</body></html>\n'
+
+
+def _reading(findings: Findings) -> list[str]:
+    """The accepted warnings, and the reading as --save-reading would write it."""
+    parts = []
+    if findings.accepted:
+        parts.append("<h2>Accepted warnings</h2>")
+        parts += [f'<p class="accepted">{escape(str(entry))}</p>' for entry in findings.accepted]
+    parts.append("<h2>How the files were read</h2>")
+    parts.append(f"<pre>{escape(saved.as_toml(findings.read.reading))}</pre>")
+    return parts
 
 
 def _paragraph(text: str) -> str:

@@ -7,20 +7,33 @@ from argparse import Namespace
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 from warnings import WarningMessage
 
 import creditwave as cw
 from creditwave.basel import large_pool_var
 from creditwave.checks import AccuracyWarning, InputError, level
+from creditwave_app import advice
 from creditwave_app.command.arguments import METHOD_FLAGS, METHODS
-from creditwave_app.tapes.dependence import model_of
-from creditwave_app.tapes.doubts import raise_doubts
-from creditwave_app.tapes.loans import Loans
-from creditwave_app.tapes.options import Options, ReadingWarning, warn
+from creditwave_app.tables.table import Table
+from creditwave_app.tapes import checks, pipeline
+from creditwave_app.tapes.checks import Finding
+from creditwave_app.tapes.options import Options
 
 _CONNECT_SECONDS = 5
+
+
+class NotAccepted(InputError):
+    """Under --strict, there are warnings."""
+
+    def __init__(self, warnings: list[Finding]) -> None:
+        codes = dict.fromkeys(warning.code for warning in warnings)
+        super().__init__(
+            "--strict allows no warning, so nothing is written; do as each says, or if all is "
+            f"right add {' '.join(map(advice.accept, codes))}"
+        )
+        self.warnings = warnings
 
 
 @dataclass(eq=False)
@@ -29,60 +42,84 @@ class Findings:
 
     arguments: Namespace
     command: str
-    loans: Loans
-    model: cw.FactorModel
+    options: Options
+    read: pipeline.Outcome
+    caught: list[WarningMessage]  # it grows while the run goes on
     by: list[int]  # columns of the table
-    results: list[cw.Result]
-    large_pool: list[float | None]
-    caught: list[WarningMessage]
+    results: list[cw.Result] = field(default_factory=list)
+    large_pool: list[float | None] = field(default_factory=list)
+    of_the_method: list[Finding] = field(default_factory=list)
 
     @property
-    def warnings(self) -> list[str]:
-        """Each warning so far about the book or the result, once. Other libraries' are not."""
-        ours = (w for w in self.caught if issubclass(w.category, AccuracyWarning | ReadingWarning))
-        return list(dict.fromkeys(in_flags(str(entry.message)) for entry in ours))
+    def portfolio(self) -> cw.Portfolio:
+        """The obligors."""
+        return self.read.portfolio
+
+    @property
+    def model(self) -> cw.FactorModel:
+        """Their model."""
+        assert self.read.model is not None
+        return self.read.model
+
+    @property
+    def table(self) -> Table:
+        """The rows behind the obligors."""
+        return self.read.loans.table
+
+    @property
+    def warnings(self) -> list[Finding]:
+        """The warnings so far that have not been accepted."""
+        return [entry for entry in self._all() if entry.code not in self.read.reading.accept]
+
+    @property
+    def accepted(self) -> list[Finding]:
+        """Those that have."""
+        return [entry for entry in self._all() if entry.code in self.read.reading.accept]
+
+    @property
+    def notes(self) -> list[str]:
+        """What was plainly right, or has been accepted."""
+        not_saved = self.options.not_saved() if self.arguments.save_reading else []
+        return [*self.read.notes, *map(Finding.as_accepted, self.accepted), *not_saved]
 
     @property
     def has_contributions(self) -> bool:
         """Whether the method gave them."""
         return all(result.es_contributions is not None for result in self.results)
 
+    def stop_if_strict(self) -> None:
+        """End the run if --strict is given and there is a warning."""
+        if self.arguments.strict and self.warnings:
+            raise NotAccepted(self.warnings)
+
+    def _all(self) -> list[Finding]:
+        """Each warning about the files or the result, once. Other libraries' are not ours."""
+        inaccurate = [
+            Finding(checks.ACCURACY, in_flags(str(entry.message)))
+            for entry in self.caught
+            if issubclass(entry.category, AccuracyWarning)
+        ]
+        return list(dict.fromkeys([*self.read.findings, *self.of_the_method, *inaccurate]))
+
 
 def run(arguments: Namespace, words: list[str], caught: list[WarningMessage]) -> Findings:
     """Check the flags first, as that is quick; then read; then compute."""
     alphas = list(dict.fromkeys(map(level, arguments.alpha or [0.999])))
     method = _method(arguments)
-    loans, model = read(arguments)
-    by = list(dict.fromkeys(map(loans.roles.named, arguments.by)))
-    wanted = bool(by or arguments.out or not arguments.json)
+    options = as_options(arguments)
+    read = pipeline.read(arguments.book, options, with_model=True, wanted=arguments.by)
+    by = list(dict.fromkeys(map(read.loans.table.position, arguments.by)))
+    findings = Findings(arguments, shlex.join(["creditwave", *words]), options, read, caught, by)
+    findings.stop_if_strict()
     with _executor(arguments.scheduler) as executor:
-        results = [_measure(loans.book, model, a, method, wanted, by, executor) for a in alphas]
-    large_pool = [large_pool_var(loans.book, model, alpha) for alpha in alphas]
-    command = shlex.join(["creditwave", *words])
-    return Findings(arguments, command, loans, model, by, results, large_pool, caught)
+        for alpha in alphas:
+            findings.results.append(_measure(findings, alpha, method, executor))
+            findings.large_pool.append(large_pool_var(findings.portfolio, findings.model, alpha))
+    return findings
 
 
-def read(arguments: Namespace) -> tuple[Loans, cw.FactorModel]:
-    """The book and its model."""
-    loans = Loans(arguments.book, arguments.ratings, _options(arguments))
-    kind = arguments.correlation_kind or "matrix"
-    matrix = arguments.correlation, kind, arguments.repair
-    raise_doubts(loans)
-    texts = {j: loans.table.columns[j] for j in map(loans.roles.named, arguments.by)}
-    model = model_of(loans, arguments.rho, arguments.nu, *matrix, arguments.lgd_link)
-    for j, text in texts.items():  # the model frees the text of its loadings
-        loans.table.columns[j] = text
-    return loans, model
-
-
-def in_flags(message: str) -> str:
-    """A message of the library with its methods named as the command names them."""
-    for name, class_name in METHODS.items():
-        message = re.sub(rf"cw\.{class_name}\b(\(\))?", f"--method {name}", message)
-    return message.replace("or None for", "or leave it out for")
-
-
-def _options(arguments: Namespace) -> Options:
+def as_options(arguments: Namespace) -> Options:
+    """The flags about reading, as the keywords that they stand for."""
     columns: dict[str, list[str]] = {}
     for role, header in arguments.column:
         role = re.sub(r"[- ]", "_", role.lower())
@@ -91,11 +128,19 @@ def _options(arguments: Namespace) -> Options:
     where: dict[str, list[str]] = {}
     for header, label in arguments.where:
         where.setdefault(header, []).append(label)
-    alike: dict[str, Any] = {
-        f.name: vars(arguments)[f.name] for f in fields(Options) if f.name in arguments
+    flags = vars(arguments)
+    keywords = {
+        option.name: flags[option.name] for option in fields(Options) if option.name in flags
     }
-    alike |= {"columns": columns, "where": where, "units": dict(arguments.unit)}
-    return Options(**alike, as_flags=True)
+    keywords.update(columns=columns, where=where, units=dict(arguments.unit))
+    return Options(**keywords)
+
+
+def in_flags(message: str) -> str:
+    """A message of the library with its methods named as the command names them."""
+    for name, class_name in METHODS.items():
+        message = re.sub(rf"cw\.{class_name}\b(\(\))?", f"--method {name}", message)
+    return message.replace("or None for", "or leave it out for")
 
 
 def _method(arguments: Namespace) -> Any:
@@ -110,23 +155,18 @@ def _method(arguments: Namespace) -> Any:
     return kind(**given)
 
 
-def _measure(
-    book: cw.Portfolio,
-    model: cw.FactorModel,
-    alpha: float,
-    method: Any,
-    contributions: bool,
-    by: list[int],
-    executor: Executor | None,
-) -> cw.Result:
+def _measure(findings: Findings, alpha: float, method: Any, executor: Executor | None) -> cw.Result:
+    arguments = findings.arguments
+    contributions = bool(findings.by or arguments.out or not arguments.json)
     try:
-        return cw.risk(book, model, alpha, method, contributions, executor)
+        return cw.risk(findings.portfolio, findings.model, alpha, method, contributions, executor)
     except InputError as error:
         # Some methods give totals alone, which is enough unless groups were asked for.
-        if not contributions or by or "contributions" not in str(error):
+        if not contributions or findings.by or "contributions" not in str(error):
             raise
-        warn(f"{error} for those")
-        return cw.risk(book, model, alpha, method, False, executor)
+        message = in_flags(f"{error} for those")
+        findings.of_the_method.append(Finding(checks.NO_CONTRIBUTIONS, message))
+        return cw.risk(findings.portfolio, findings.model, alpha, method, False, executor)
 
 
 @contextmanager

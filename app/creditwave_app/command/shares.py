@@ -6,9 +6,10 @@ import numpy as np
 
 from creditwave.checks import Array
 from creditwave_app.command.run import Findings
-from creditwave_app.tapes.identities import factorize
+from creditwave_app.tapes.grouping import factorize
 
 _MOST_GROUPS = 50  # a column with more labels is summed only on request
+_QUICK_LOOK = 2_000  # labels, among which most columns show that they have more
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,53 +41,65 @@ class Shares:
 
 def of_obligors(findings: Findings) -> Shares:
     """One entry per obligor; without names, each is called by its row."""
-    loans = findings.loans
-    book, results = loans.book, findings.results * findings.has_contributions
+    portfolio = findings.portfolio
+    results = findings.results if findings.has_contributions else []
+    names = portfolio.names
     return Shares(
-        "row" if book.names is None else "name",
-        loans.table.rows[loans.first] if book.names is None else book.names,
-        book.count,
-        book.exposure,
-        book.loss_at_default * book.pd,
-        np.array([result.var_contributions for result in results]),
-        np.array([result.es_contributions for result in results]),
+        title="row" if names is None else "name",
+        labels=findings.table.rows[findings.read.who.first] if names is None else names,
+        obligors=portfolio.count,
+        exposure=portfolio.exposure,
+        expected_loss=portfolio.loss_at_default * portfolio.pd,
+        var=np.array([result.var_contributions for result in results]),
+        es=np.array([result.es_contributions for result in results]),
     )
 
 
 def of_groups(findings: Findings, by_default: bool = False) -> list[Shares]:
     """The columns of --by; if there are none, `by_default` takes each with a few labels."""
-    loans, columns = findings.loans, findings.by
+    columns = findings.by
     if by_default and not columns:
-        header, groups = loans.table.header, loans.book.groups
-        most = min(_MOST_GROUPS, len(loans.book))
-        columns = [
-            header.index(name)
-            for name, labels in groups.items()
-            if name in header and header.index(name) not in loans.used.get("id", [])
-            if len(set(labels[:2_000])) <= most and len(set(labels)) <= most
-        ]
+        columns = _columns_with_few_labels(findings)
     return [_of_column(findings, column) for column in columns]
 
 
+def _columns_with_few_labels(findings: Findings) -> list[int]:
+    header = findings.table.header
+    most = min(_MOST_GROUPS, len(findings.portfolio))
+    columns = []
+    for name, labels in findings.portfolio.groups.items():
+        is_few = len(set(labels[:_QUICK_LOOK])) <= most and len(set(labels)) <= most
+        if is_few and name in header and header.index(name) not in findings.read.used.get("id", []):
+            columns.append(header.index(name))
+    return columns
+
+
 def _of_column(findings: Findings, column: int) -> Shares:
-    loans, whole = findings.loans, of_obligors(findings)
-    owner, labels, loss = loans.owner, loans.table.labels(column), loans.exposure * loans.lgd
+    loans = findings.read.loans
+    owner = findings.read.who.owner
+    obligors = of_obligors(findings)
+    labels = findings.table.labels(column)
     group, first = factorize(labels)
+
     # An obligor's rows default together, so they share its contribution as they share its loss.
-    owed = loans.book.loss_at_default[owner]
-    part = np.divide(loss, owed, out=np.zeros(len(loss)), where=owed > 0)
+    loss = loans.exposure * loans.lgd
+    owners_loss = findings.portfolio.loss_at_default[owner]
+    share = np.divide(loss, owners_loss, out=np.zeros(len(loss)), where=owners_loss > 0)
+
+    def summed(contributions: Array) -> Array:
+        return np.array([np.bincount(group, share * level[owner]) for level in contributions])
+
+    # An obligor counts once in each group in which it has a row.
     pairs = owner * len(first) + group
-    pairs = pairs if len(loans.book) == len(loss) else np.unique(pairs)
-    var, es = (
-        np.array([np.bincount(group, part * level[owner]) for level in levels])
-        for levels in (whole.var, whole.es)
-    )
+    if findings.read.who.any_joined:
+        pairs = np.unique(pairs)
+    member, its_group = np.divmod(pairs, len(first))
     return Shares(
-        loans.table.header[column],
-        np.where(labels[first] == "", "(blank)", labels[first]),
-        np.bincount(pairs % len(first), whole.obligors[pairs // len(first)]).astype(np.int64),
-        np.bincount(group, loans.exposure),
-        np.bincount(group, loss * loans.pd),
-        var,
-        es,
+        title=findings.table.header[column],
+        labels=np.where(labels[first] == "", "(blank)", labels[first]),
+        obligors=np.bincount(its_group, obligors.obligors[member]).astype(np.int64),
+        exposure=np.bincount(group, loans.exposure),
+        expected_loss=np.bincount(group, loss * loans.pd),
+        var=summed(obligors.var),
+        es=summed(obligors.es),
     )

@@ -3,81 +3,20 @@
 import json
 import math
 import unicodedata
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
-
-import numpy as np
 
 from creditwave import __version__
 from creditwave_app.command import shares
+from creditwave_app.command.description import Rows, what_was_read
 from creditwave_app.command.run import Findings
 from creditwave_app.command.shares import Shares
-from creditwave_app.tables.table import listing
-from creditwave_app.tapes.options import CONSTANTS
-from creditwave_app.tapes.words import ROLES
-
-Rows = list[list[str]]
+from creditwave_app.tapes import saved
 
 
 def percent(alpha: float) -> str:
     """A level as people say it."""
     return f"{100 * alpha:.10g}%"
-
-
-def what_was_read(findings: Findings) -> Rows:
-    """The file, each column's role, the model and the method."""
-    loans, arguments = findings.loans, findings.arguments
-    table, book = loans.table, loans.book
-    size = f"{_counted(len(table), 'row')}, {_counted(int(book.count.sum()), 'obligor')}"
-    if pools := int(np.count_nonzero(book.count > 1)):
-        size += f", with {_counted(pools, 'pool')}"
-    own_id = loans.used.get("id") != loans.used.get("name") or len(book) < len(table)
-    roles = [
-        f"{role} = {listing([table.header[j] for j in loans.used[role]], 5)}"
-        + (f" ({note})" if (note := table.notes.get(loans.used[role][0])) else "")
-        for role in ("label", *ROLES)
-        if role in loans.used and (role != "id" or own_id)
-    ]
-    given = {role: getattr(loans.options, role) for role in CONSTANTS}
-    roles += [f"{role} = {value} for all" for role, value in given.items() if value is not None]
-    if not {"lgd", "recovery"} & {*loans.used} and given["lgd"] is None:
-        roles.append("no LGD column, so LGD = 1")
-    ids = [table.header[j] for role in ("id", "label") for j in loans.used.get(role, [])]
-    groups = [name for name in book.groups if name not in ids]
-
-    model = repr(replace(findings.model, lgd_link=None)).removeprefix("FactorModel(")[:-1]
-    if arguments.rho == "basel":
-        formula = "formulas by asset class" if "asset_class" in loans.used else "corporate formula"
-        model += f", rho by the Basel IRB {formula}"
-    elif arguments.rho is not None:
-        model += f", rho = {arguments.rho}"
-    if arguments.correlation:
-        kind = arguments.correlation_kind or "matrix"
-        model += f", correlations from the {kind} in {arguments.correlation}"
-    settings = asdict(findings.results[0].method)  # type: ignore[call-overload]
-    method = ", ".join(f"{key} = {value}" for key, value in settings.items() if value is not None)
-    source = "The synthetic example" if arguments.example else table.source
-    facts = [
-        ["Book", f"{source} ({table.form}): {size}"],
-        ["Columns", ", ".join(roles)],
-        ["Groups", listing(groups)],
-        *(["Note", note.removeprefix(f"{table.source}: ")] for note in loans.options.notes),
-        ["Model", model],
-        ["LGD", _lgd_model(findings)],
-        ["Method", f"{arguments.method} ({method})"],
-    ]
-    return [fact for fact in facts if fact[1]]
-
-
-def _lgd_model(findings: Findings) -> str:
-    sd, linked = findings.loans.book.lgd_sd, findings.model.lgd_link is not None
-    parts = ["1 less the recovery rate"] * ("recovery" in findings.loans.used)
-    if sd.any():
-        span = " to ".join(dict.fromkeys(f"{value:.3g}" for value in (sd.min(), sd.max())))
-        parts.append(f"beta distributed, with a standard deviation of {span}")
-    if linked:
-        parts.append("its mean rises with the default rate (Frye-Jacobs)")
-    return "; ".join(parts if linked or sd.any() else [*parts, "fixed"])
 
 
 def _is_basel(findings: Findings, alpha: float) -> bool:
@@ -87,7 +26,7 @@ def _is_basel(findings: Findings, alpha: float) -> bool:
 
 def measures(findings: Findings) -> Rows:
     """Each measure with its error, in the book's unit and as a share of exposure."""
-    book = findings.loans.book
+    book = findings.portfolio
     exposure, mean = float(book.exposure.sum()), book.expected_loss
     found: list[tuple[str, float | None, float | None]]
     found = [("Exposure", exposure, None), ("Expected loss", mean, None)]
@@ -166,12 +105,14 @@ def as_text(findings: Findings) -> str:
                 blocks.append(f"{title}\n{_aligned(rows)}")
     if folder := findings.arguments.out:
         blocks.append(f"Wrote report.html, contributions.csv and groups.csv in {folder}")
+    if path := findings.arguments.save_reading:
+        blocks.append(f"Wrote the reading in {path}. Check it, and next time add --reading {path}")
     return "\n\n".join(blocks)
 
 
 def as_json(findings: Findings) -> str:
     """The totals and, with --by, the groups. What a method does not give is null."""
-    book, results = findings.loans.book, findings.results
+    book, results = findings.portfolio, findings.results
     content: dict[str, Any] = {
         "obligors": int(book.count.sum()),
         "exposure": book.exposure.sum(),
@@ -181,14 +122,16 @@ def as_json(findings: Findings) -> str:
             | {"capital": result.var - book.expected_loss, "large_pool_var": pool}
             for result, pool in zip(results, findings.large_pool, strict=True)
         ],
-        "rows": len(findings.loans.table),
+        "rows": len(findings.table),
         "method": {"name": findings.arguments.method} | asdict(results[0].method),  # type: ignore[call-overload]
         "lgd_model": {
             "distribution": "beta" if book.lgd_sd.any() else "fixed",
             "link": findings.model.lgd_link,
         },
-        "warnings": findings.warnings,
-        "notes": findings.loans.options.notes,
+        "warnings": [warning.message for warning in findings.warnings],
+        "warning_codes": [warning.code for warning in findings.warnings],
+        "notes": findings.notes,
+        "reading": saved.as_data(findings.read.reading),
         "version": __version__,
     }
     for table in shares.of_groups(findings):
@@ -198,10 +141,6 @@ def as_json(findings: Findings) -> str:
         entries = [dict(zip(columns, row, strict=True)) for row in rows]
         content.setdefault("groups", {})[table.title] = entries
     return json.dumps(content, indent=2, default=float)
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _aligned(rows: Rows) -> str:

@@ -1,4 +1,4 @@
-"""The work on long columns that pyarrow does several times faster than Python.
+"""The work on long columns of text that pyarrow does several times faster than Python.
 
 Arrays are made from buffers, as `pyarrow.array` would import pandas, which takes half a second.
 """
@@ -11,15 +11,13 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from creditwave.checks import Array
+from creditwave_app.tables import cells
+from creditwave_app.tables.cells import END
 
-_END = "\0"  # after each cell, as in `cells`
 
-
-def split_rows(
-    text: bytes | memoryview, separator: str, width: int
-) -> tuple[list[str], int] | None:
-    """The columns of some CSV rows and the number of rows; None if the widths differ."""
-    names = [str(j) for j in range(width)]
+def split_rows(text: bytes, separator: str, width: int) -> tuple[list[str], int] | None:
+    """CSV rows as one piece per column, and their number; None if their widths differ."""
+    names = [str(column) for column in range(width)]
     try:
         table = csv.read_csv(
             pa.py_buffer(text),
@@ -30,49 +28,63 @@ def split_rows(
         )
     except pa.ArrowInvalid:
         return None
-    return ["".join(map(_joined, column.chunks)) for column in table.columns], table.num_rows
+    pieces = ["".join(map(as_piece, column.chunks)) for column in table.columns]
+    return pieces, table.num_rows
 
 
-def floats(column: str) -> Array:
-    """The numbers in a column whose cells are as a program writes them; else a ValueError."""
-    parts, start, pool = [], 0, pa.system_memory_pool()
-    while start < len(column):  # piece by piece, in the processor's cache
-        stop = column.find(_END, start + 2**18) + 1 or len(column)
-        values = pc.cast(_cells(column[start:stop]), pa.float64(), memory_pool=pool)
-        parts.append(np.frombuffer(values.buffers()[1], np.float64, len(values)))
-        start = stop
+def floats(piece: str) -> Array:
+    """The numbers in a piece whose cells are as a program writes them; else a ValueError."""
+    values = pc.cast(_of_piece(piece), pa.float64(), memory_pool=pa.system_memory_pool())
+    return np.frombuffer(values.buffers()[1], np.float64, len(values))
+
+
+def as_numpy(numbers: Any) -> Array:
+    """A chunked array of floats or integers as floats, with NaN for a null."""
+    parts = [np.empty(0)]
+    for chunk in numbers.cast(pa.float64(), safe=False).chunks:
+        if len(chunk):
+            part = np.frombuffer(chunk.buffers()[1], np.float64, len(chunk), 8 * chunk.offset)
+            if chunk.null_count:
+                is_null = chunk.is_null().cast(pa.uint8())
+                part = np.where(np.frombuffer(is_null.buffers()[1], bool, len(chunk)), np.nan, part)
+            parts.append(part)
     return np.concatenate(parts)
 
 
-def column_of(values: Array) -> str:
-    """Numbers as a column of text, each with the fewest digits that read back the same."""
-    return _joined(_numerals(values))
-
-
 def csv_lines(columns: list[Array | list[str]]) -> str:
-    """Rows of numbers, and of text that is already quoted."""
-    parts = [_cells(_END.join([*c, ""])) if isinstance(c, list) else _numerals(c) for c in columns]
-    return _joined(pc.binary_join_element_wise(*parts, _cells("," + _END)[0])).replace(_END, "\n")
+    """CSV rows, from columns of numbers and columns of text that is already quoted."""
+    strings = [
+        _of_piece(cells.join(column)) if isinstance(column, list) else _of_numbers(column)
+        for column in columns
+    ]
+    comma = _of_piece("," + END)[0]
+    return as_piece(pc.binary_join_element_wise(*strings, comma)).replace(END, "\n")
 
 
-def _numerals(values: Array) -> Any:
+def as_piece(strings: Any) -> str:
+    """An array of strings as one piece, with an empty cell for a null."""
+    if strings.null_count:
+        strings = pc.coalesce(strings, _of_piece(END)[0])
+    offsets = pa.py_buffer(np.array([0, len(strings)], np.int32))
+    whole = pa.Array.from_buffers(pa.list_(pa.string()), 1, [None, offsets], children=[strings])
+    end = _of_offsets(np.array([0, 1]), END.encode())
+    joined = pc.binary_join(whole, end, memory_pool=pa.system_memory_pool())
+    return str(joined[0].as_py()) + END
+
+
+def _of_numbers(values: Array) -> Any:
+    """Each with the fewest digits that read back the same."""
     buffer = pa.py_buffer(np.ascontiguousarray(values, np.float64))
     return pa.Array.from_buffers(pa.float64(), len(values), [None, buffer]).cast(pa.string())
 
 
-def _cells(column: str) -> Any:
-    text = column.encode()
+def _of_piece(piece: str) -> Any:
+    text = piece.encode()
     ends = np.flatnonzero(np.frombuffer(text, np.uint8) == 0)
-    return _strings(np.r_[0, ends - np.arange(len(ends))], text.translate(None, b"\0"))
+    offsets = np.r_[0, ends - np.arange(len(ends))]
+    return _of_offsets(offsets, text.translate(None, END.encode()))
 
 
-def _strings(offsets: Array, text: bytes) -> Any:
+def _of_offsets(offsets: Array, text: bytes) -> Any:
     buffers = [None, pa.py_buffer(offsets.astype(np.int32)), pa.py_buffer(text)]
     return pa.Array.from_buffers(pa.string(), len(offsets) - 1, buffers)
-
-
-def _joined(strings: Any) -> str:
-    offsets = pa.py_buffer(np.array([0, len(strings)], np.int32))
-    whole = pa.Array.from_buffers(pa.list_(pa.string()), 1, [None, offsets], children=[strings])
-    end = _strings(np.array([0, 1]), _END.encode())
-    return pc.binary_join(whole, end, memory_pool=pa.system_memory_pool())[0].as_py() + _END

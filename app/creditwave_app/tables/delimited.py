@@ -2,103 +2,162 @@
 
 import csv
 import re
-from collections import Counter
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, zip_longest
+from typing import NamedTuple
 
-from creditwave.checks import InputError
-from creditwave_app.tables import layout
-from creditwave_app.tables.cells import END, POINT
-from creditwave_app.tables.layout import HEAD, Block, Wanted
-from creditwave_app.tables.table import Table
-from creditwave_app.tapes.options import Options
+import numpy as np
 
-_SEPARATORS = {";": "semicolons", "\t": "tabs", "|": "bars", ",": "commas"}
+from creditwave.checks import Array, InputError
+from creditwave_app.tables import cells, limits
+from creditwave_app.tables.cells import END
+from creditwave_app.tables.column import Column
+from creditwave_app.tables.layout import SEARCHED_ROWS
+from creditwave_app.tables.table import Row, Table, by_position
+
+SEPARATORS = {";": "semicolons", "\t": "tabs", "|": "bars", ",": "commas"}
+
 _BLOCK = 2**21  # bytes that pyarrow takes at a time
 _TAIL = 2**16  # bytes at the end that are left to the csv module, as totals and remarks stand there
+_BATCH = 500  # rows that the csv module reads at a time, which stay in the processor's cache
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
-_BLANK_START = re.compile(r"\0\s*\0")
+_BLANK_CELL = re.compile(r"\0\s*\0")
+_OLD_MARKS = b"\0\x1a"  # the padding and the end-of-file mark of old exports
+
+
+class _Block(NamedTuple):
+    """Consecutive rows of the file, cut into one piece per column."""
+
+    pieces: list[str]
+    is_filled: Array  # per row of the file; the pieces hold the filled rows alone
+    cell_counts: Array  # per filled row
 
 
 class _Lines:
     """The lines of a file from `position` on, which a block may move forward."""
 
     def __init__(self, data: bytes) -> None:
-        self.data, self.position = data, 0
+        self.data = data
+        self.position = 0
 
     def __iter__(self) -> Iterator[str]:
         while line := _LINE.match(self.data, self.position):
             self.position = line.end()
-            yield line[0].decode()
+            yield line[0].decode(errors="replace")
+
+    def rows(self, separator: str) -> Iterator[Row]:
+        return csv.reader(self, delimiter=separator, skipinitialspace=True)
 
 
-def read(data: bytes, source: str, encoding: str, options: Options, wanted: Wanted) -> Table:
-    """The table in UTF-8 text."""
-    # Padding and end-of-file marks of old exports, two of which have a meaning in `cells`.
-    marks = f"{END}{POINT}\x1a".encode()
-    if any(mark in data for mark in marks):
-        data = data.translate(bytes.maketrans(marks, b"   "))
-    present = [sign for sign in _SEPARATORS if sign.encode() in data[:_BLOCK]] or [";"]
-    separator = max(present, key=lambda separator: _merit(data, separator, wanted))
-    lines, form = _Lines(data), f"{encoding}, {_SEPARATORS[separator]}"
+def first_rows(data: bytes, separator: str) -> list[Row]:
+    """The first filled rows of UTF-8 text, if it is cut at a separator; none if it cannot be."""
+    rows = islice(_Lines(_without_old_marks(data)).rows(separator), SEARCHED_ROWS)
     try:
-        return layout.assemble(
-            _rows(lines, separator),
-            source,
-            form,
-            options,
-            wanted,
-            separator,
-            lambda width: _blocks(lines, separator, width),
-        )
+        return [row[: limits.MAX_COLUMNS] for row in rows if _is_filled(row)]
+    except csv.Error:
+        return []
+
+
+def read(data: bytes, separator: str, source: str, encoding_name: str) -> Table:
+    """The grid of UTF-8 text."""
+    data = _without_old_marks(data)
+    if len(data) > limits.MAX_ROWS:
+        limits.check_rows(data.count(b"\n") or data.count(b"\r"), source)
+    lines = _Lines(data)
+    try:
+        blocks = list(_blocks(lines, separator, source))
     except csv.Error:
         line = data.count(b"\n", 0, lines.position)
         raise InputError(
             f"{source}, line {line}: a cell has run on for {csv.field_size_limit():,} characters; "
             "close the quote that opens it"
         ) from None
+    width = max((len(block.pieces) for block in blocks), default=0)
+    if width == 0:
+        raise InputError(f"{source}: the file is empty; give a header and rows below it")
+    return Table(
+        source=source,
+        form=f"{encoding_name}, {SEPARATORS[separator]}",
+        header=by_position(width),
+        columns=tuple(_column(blocks, column) for column in range(width)),
+        rows=1 + np.flatnonzero(np.concatenate([block.is_filled for block in blocks])),
+        has_header=False,
+        separator=separator,
+        surplus_cells=np.concatenate([block.cell_counts for block in blocks]) - np.int16(width),
+    )
 
 
-def _rows(lines: _Lines, separator: str) -> Iterator[list[str]]:
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+def _without_old_marks(data: bytes) -> bytes:
+    if any(mark in data for mark in _OLD_MARKS):
+        return data.translate(bytes.maketrans(_OLD_MARKS, b"  "))
+    return data
 
 
-def _merit(data: bytes, separator: str, wanted: Wanted) -> tuple[int, float]:
-    try:
-        head = [*filter(layout.filled, islice(_rows(_Lines(data), separator), HEAD))]
-    except csv.Error:
-        return 0, 0
-    widths = Counter(len(row) for row in head if len(row) > 1)
-    # Decimal commas also give rows of one width, so commas must do clearly better.
-    handicap = 0.7 if separator == "," else 1
-    return max(map(wanted.score, head), default=0), handicap * max(widths.values(), default=0)
+def _column(blocks: list[_Block], column: int) -> Column:
+    pieces = []
+    for block in blocks:
+        length = len(block.cell_counts)
+        piece = block.pieces[column] if column < len(block.pieces) else END * length
+        pieces.append((piece, length))
+    return Column.of_pieces(pieces)
 
 
-def _blocks(lines: _Lines, separator: str, width: int) -> Iterator[Block | list[list[str]]]:
-    """The bulk of a long file. Where a stretch is not plain, the csv module reads it instead."""
+def _blocks(lines: _Lines, separator: str, source: str) -> Iterator[_Block]:
+    """The whole file. The csv module reads both ends, and any stretch that is not plain."""
     data = lines.data
-    while len(data) > _BLOCK and len(data) - lines.position > 2 * _TAIL:
-        stop = data.find(b"\n", min(lines.position + _BLOCK, len(data) - _TAIL)) + 1
-        if not stop:
-            return
-        if block := _plain_block(data[lines.position : stop], separator, width):
+    rows = lines.rows(separator)
+    yield _of_rows(list(islice(rows, SEARCHED_ROWS)), source)
+    while lines.position < len(data):
+        stop = len(data)
+        if len(data) > _BLOCK and len(data) - lines.position > 2 * _TAIL:
+            stop = data.find(b"\n", min(lines.position + _BLOCK, len(data) - _TAIL)) + 1 or stop
+        block = None
+        if stop < len(data):
+            block = _plain_block(data[lines.position : stop], separator)
+        if block is not None:
             lines.position = stop
             yield block
-        rows = _rows(lines, separator)
         while lines.position < stop:
-            yield list(islice(rows, 500))
+            yield _of_rows(list(islice(rows, _BATCH)), source)
 
 
-def _plain_block(text: bytes, separator: str, width: int) -> Block | None:
-    """Rows of one line and one width each, none of them blank."""
+def _of_rows(rows: list[Row], source: str) -> _Block:
+    is_filled = np.fromiter(map(_is_filled, rows), bool, len(rows))
+    if not is_filled.all():
+        rows = list(filter(_is_filled, rows))
+    counts = np.fromiter(map(len, rows), np.int64, len(rows))
+    if counts.max(initial=0) > limits.MAX_COLUMNS:
+        limits.check_columns(max(map(_width, rows)), source)
+        rows = [row[: limits.MAX_COLUMNS] for row in rows]
+    pieces = [cells.join(column) for column in zip_longest(*rows, fillvalue="")]
+    return _Block(pieces, is_filled, np.minimum(counts, limits.MAX_COLUMNS).astype(np.int16))
+
+
+def _plain_block(text: bytes, separator: str) -> _Block | None:
+    """Rows of one line and one width each, none of them blank; None for any others."""
     from creditwave_app.tables import arrow
 
-    if b'"' in text and (f'{separator} "'.encode() in text or b'  "' in text or b'\n "' in text):
+    has_quotes = b'"' in text
+    if has_quotes and any(mark in text for mark in (f'{separator} "'.encode(), b'  "', b'\n "')):
         return None  # the two parsers differ on a quote after a space
-    if (found := arrow.split_rows(text, separator, width)) is None:
+    width = len(next(_Lines(text).rows(separator)))
+    if not 0 < width <= limits.MAX_COLUMNS or text.startswith((b' "', "\ufeff".encode())):
         return None
-    columns, length = found
-    broken = b'"' in text and any("\n" in column or "\r" in column for column in columns)
-    if broken or all(_BLANK_START.search(END + column) for column in columns):
+    parsed = arrow.split_rows(text, separator, width)
+    if parsed is None:
         return None
-    return Block(columns, length)
+    pieces, length = parsed
+    if has_quotes and any("\n" in piece or "\r" in piece for piece in pieces):
+        return None
+    if all(_BLANK_CELL.search(END + piece) for piece in pieces):
+        return None
+    return _Block(pieces, np.ones(length, bool), np.full(length, width, np.int16))
+
+
+def _is_filled(row: Row) -> bool:
+    return bool("".join(row).strip())
+
+
+def _width(row: Row) -> int:
+    """The number of cells up to the last filled one."""
+    return next((count for count in range(len(row), 0, -1) if row[count - 1].strip()), 0)

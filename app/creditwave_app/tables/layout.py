@@ -1,290 +1,260 @@
-"""Where the table lies among a file's rows: titles, a header of one or two rows, units, remarks."""
+"""Where a table lies in a file, said by labels and not by positions; and how it is cut out."""
 
 import re
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
-from itertools import chain, islice
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import groupby
 
 import numpy as np
 
-from creditwave.checks import MAX_FACTORS, Array, InputError
-from creditwave_app.tables import cells
-from creditwave_app.tables.cells import END
-from creditwave_app.tables.table import Row, Table, named_rows
-from creditwave_app.tapes import headers, words
-from creditwave_app.tapes.options import Options, warn
+from creditwave.checks import Array, InputError
+from creditwave_app import advice
+from creditwave_app.tables import broken_rows, cells
+from creditwave_app.tables.numerals import is_number
+from creditwave_app.tables.table import Margins, Row, Table
 
-MAX_COLUMNS = 2 * MAX_FACTORS
-HEAD = 200  # rows in which the header is looked for, and at the other end the remarks
+SEARCHED_ROWS = 200  # in which the header lies, and at the other end the text below the table
 
 
 @dataclass(frozen=True)
-class Wanted:
-    """How to know one kind of table: a book, a rating table or a matrix."""
+class Layout:
+    """Every choice on the way from a file's bytes to a table."""
 
-    score: Callable[[Row], int]  # how many of a row's cells are its headers
-    fit: Callable[[list[Row]], int]  # how likely a sheet with these first rows is to hold it
-    sheet_option: str = "sheet"
-    worded: bool = True  # its headers are words that we know, and not any labels
-
-
-@dataclass(frozen=True)
-class Block:
-    """Rows that are already cut into whole columns."""
-
-    columns: list[str]
-    length: int
+    encoding: str | None = None  # of text that is not Unicode
+    separator: str | None = None
+    sheet: str | None = None
+    decimal: str | None = None
+    header_rows: int = 1  # 0, 1 or 2
+    header: list[str] = field(default_factory=list)  # the labels by which the header is found
+    unit_row: dict[str, str] = field(default_factory=dict)  # the row under it, by column
+    tables_beside: bool = False  # past an empty column, another table may begin
+    text_below: list[str] = field(default_factory=list)  # how the text below the table begins
 
 
-def assemble(
-    rows: Iterator[Row],
-    source: str,
-    form: str,
-    options: Options,
-    wanted: Wanted,
-    separator: str | None = None,
-    in_blocks: Callable[[int], Iterable[Block | list[Row]]] = lambda width: (),
-) -> Table:
-    """The table in `rows`. Past the first ones, `in_blocks` may take some over in bulk."""
-    head = list(islice(rows, HEAD))
-    if not any(map(filled, head)):
-        raise InputError(f"{source}: the file is empty; give a header and rows below it")
-    first, last = _header_rows(head, wanted)
-    header, units = _header(head[first : last + 1])
-    if (width := len(header)) > MAX_COLUMNS:
-        raise InputError(
-            f"{source}, row {first + 1}: there are {width:,} columns and the limit is "
-            f"{MAX_COLUMNS:,}, with {MAX_FACTORS:,} factors; keep the main ones"
-        )
-    if last > first:
-        options.note(f"{source}: rows {first + 1} and {last + 1} are read as one header")
-    titles = []
-    for row in filter(filled, head[:first]):
-        if wanted.worded and _is_unit_row(row):
-            units = {j: cells.label(text) for j, text in enumerate(row) if text.strip()} | units
-        else:
-            titles.append(_line(row))
-
-    body = chain([head[last + 1 :]], in_blocks(width), _batches(rows))
-    columns, numbers, ragged = _columns(body, width, start=last + 2)
-    header = [text or f"column {j + 1}" for j, text in enumerate(header)]
-    usual = "." if separator == "," else None
-    table = Table(source, form, header, columns, numbers, options, last + 1, usual, units, titles)
-    if separator:
-        _check_quotes(table, separator)
-    table = _without_remarks(table, ragged if separator else {})
-    if separator:
-        _check_widths(table, ragged, separator, bool(wanted.score(header)))
+def cut(grid: Table, layout: Layout) -> Table:
+    """The table that a layout describes, without the text and the other tables around it."""
+    table = replace(grid, decimal=layout.decimal)
+    if not grid.has_header:  # Parquet, JSON and DataFrames come with theirs
+        if layout.header_rows:
+            table = _below_the_header(table, layout)
+        broken_rows.refuse_swallowed_rows(table)  # before they can pass for a long remark
+        table = _without_text_below(table, layout.text_below)
+    if len(table) == 0:
+        raise InputError(f"{table.source}: there are no rows below the header; add at least one")
     return table
 
 
-def _header_rows(head: list[Row], wanted: Wanted) -> tuple[int, int]:
-    """The first and last row of the header, which may be the same."""
-    scores = [wanted.score(row) for row in head]
-    n = scores.index(max(scores)) if max(scores) >= 2 else _first_full_row(head)
-    if wanted.worded and max(scores) < 2 and not _is_heading(head[n]):
-        above = (k for k in (n - 1, n - 2) if k >= 0 and _is_heading(head[k]))
-        n = next(above, n)
-    below = head[n + 1] if n + 2 < len(head) else []
-    if _explains(below) or (wanted.worded and _continues(head[n], below)):
-        return n, n + 1
-    if wanted.worded and n and not _is_unit_row(head[n - 1]):
-        return n - (_is_heading(head[n - 1]) and _continues(head[n - 1], head[n])), n
-    return n, n
+def blocks(body: Table, header: Sequence[str]) -> list[range]:
+    """The runs of columns between those that have neither a header nor a filled cell."""
+    in_use = [
+        bool(label) or bool(column.filled().any())
+        for label, column in zip(header, body.columns, strict=True)
+    ]
+    runs = []
+    for is_used, columns in groupby(range(len(header)), in_use.__getitem__):
+        if is_used:
+            positions = list(columns)
+            runs.append(range(positions[0], positions[-1] + 1))
+    return runs
 
 
-def _first_full_row(head: list[Row]) -> int:
-    widths = Counter(_width(row) for row in head if filled(row))
-    usual = max(widths, key=lambda width: (widths[width], width))
-    wide = [n for n, row in enumerate(head) if _width(row) >= usual and not _is_unit_row(row)]
-    full = (n for n in wide if all(map(str.strip, head[n][1 : _width(head[n]) - 1])))
-    return next(full, wide[0] if wide else next(n for n, row in enumerate(head) if filled(row)))
+def spanning(upper: Row) -> Row:
+    """Per column, the upper header cell that stands over it: its own, or the last to its left."""
+    headings = []
+    heading = ""
+    for text in upper:
+        heading = text or heading
+        headings.append(heading)
+    return headings
 
 
-def _is_heading(row: Row) -> bool:
-    """Several cells, and no number among them other than years."""
-    texts = [cells.label(text) for text in row if text.strip()]
-    return len(texts) > 1 and not any(
-        _is_value(text) and not re.fullmatch(r"(19|20)\d\d", text) for text in texts
+def opening(row: Row) -> str:
+    """A row's first text in lower case, with # for each number, so that other dates match."""
+    return re.sub(r"\d+", "#", next(filter(None, row), "").casefold())
+
+
+def valued_columns(table: Table) -> list[int]:
+    """The columns that have a number in one of the table's first rows."""
+    first_rows = table.between(0, 3).as_rows()
+    columns = range(len(table.header))
+    return [column for column in columns if any(is_number(row[column]) for row in first_rows)]
+
+
+def count_values(row: Row, columns: Sequence[int]) -> int:
+    """How many of these cells of a row hold a number or an error value."""
+    return sum(is_number(row[column]) or cells.is_error(row[column]) for column in columns)
+
+
+def is_value(text: str) -> bool:
+    """Whether a cell holds a number, or says that one is missing."""
+    return is_number(text) or (bool(text) and cells.is_placeholder(text))
+
+
+def line(row: Sequence[str]) -> str:
+    """A row's filled cells as one line of text."""
+    return ", ".join(filter(None, row))
+
+
+def _below_the_header(grid: Table, layout: Layout) -> Table:
+    head = grid.between(0, SEARCHED_ROWS).as_rows()
+    last, labels = _find_header(grid, head, layout)
+    first = max(last + 1 - layout.header_rows, 0)
+    captions = [""] * len(labels)
+    headings = [""] * len(labels)
+    if last > first:
+        pairs = zip(labels, head[first], head[last], strict=True)
+        captions = [_other_cell(label, upper, lower) for label, upper, lower in pairs]
+        headings = spanning(head[first])
+    if last + 1 < len(head) and _is_unit_row(head[last + 1], labels, layout.unit_row):
+        last += 1
+        captions = head[last]
+
+    body = grid.between(last + 1, len(grid))
+    span = _own_columns(body, labels, layout)
+    own = slice(span.start, span.stop)
+    margins = Margins(
+        above=tuple(tuple(row[own]) for row in head[:first]),
+        captions=tuple(captions[own]),
+        headings=tuple(headings[own]),
+        beside=tuple(filter(None, labels[: span.start] + labels[span.stop :])),
     )
-
-
-def _is_value(text: str) -> bool:
-    return cells.is_number(text) or text.lower() in words.MISSING or _is_error(text)
-
-
-def _is_error(text: str) -> bool:
-    return bool(words.ERROR.fullmatch(text))
-
-
-def _is_unit_row(row: Row) -> bool:
-    """Such as ",EUR m,%,%", with dashes for no unit. "Amounts,EUR m" is a title."""
-    label, *texts = map(cells.label, row or [""])
-    texts = [text for text in texts if text]
-    others = [text for text in texts if text != "-" and not headers.is_unit(text)]
-    units = sum(map(headers.is_unit, texts))
-    if len(texts) <= 2 * len(others) or any(map(cells.is_number, others)):
-        return False
-    return (
-        label in ("", "-") or headers.is_unit(label) or (units > 1 and not cells.is_number(label))
+    table = replace(
+        body,
+        header=tuple(labels[column] or grid.header[column] for column in span),
+        columns=body.columns[own],
+        has_header=True,
+        header_row=int(grid.rows[last]),
+        margins=margins,
+        surplus_cells=_surplus_cells(body, span, layout),
     )
+    if len(span) == len(grid.columns):
+        return table
+    return table.take(_filled_rows(table))
 
 
-def _explains(below: Row) -> bool:
-    """Whether the row below a header gives units, perhaps among other words: "% of EAD"."""
-    texts = [cells.label(text) for text in below[1:]]
-    return _is_unit_row(below) or (
-        _is_heading(below) and any(headers.unit(f"in {x}") for x in texts)
-    )
+def _find_header(grid: Table, head: list[Row], layout: Layout) -> tuple[int, Row]:
+    """The last row of the first header that has the most of the layout's labels, and its labels."""
+    wanted = set(map(cells.loosely, layout.header))
+    best: tuple[int, Row] | None = None
+    most = 0
+    for position, row in enumerate(head):
+        labels = row
+        if layout.header_rows == 2 and position > 0:
+            labels = _two_row_labels(head[position - 1], row, wanted)
+        count = len(wanted.intersection(map(cells.loosely, labels)))
+        if count > most:
+            best = position, labels
+            most = count
+        if most == len(wanted):
+            break
+    if best is None:
+        raise InputError(
+            f"{grid.source} ({grid.form}): no row has the columns {advice.listing(layout.header)}, "
+            "which the reading names; give the file that it was made for, or save a new reading"
+        )
+    return best
 
 
-def _continues(upper: Row, lower: Row) -> bool:
-    """Whether `lower` finishes a header: it leaves cells to the row above, and fills its gaps."""
-    size = max(_width(upper), _width(lower))
-    pairs = list(zip(_padded(upper, size), _padded(lower, size), strict=True))
-    leaves = any(a and b in ("", a) for a, b in pairs)
-    return leaves and any(b and not a for a, b in pairs) and _is_heading(lower)
+def _two_row_labels(upper: Row, lower: Row, wanted: set[str]) -> Row:
+    """Under a header of two rows a column has several names. It takes the one that is wanted."""
+    headings = spanning(upper)
+    both = [f"{heading} ({text})" for heading, text in zip(headings, lower, strict=True)]
+    upper_alone = [a if b in ("", a) else "" for a, b in zip(upper, lower, strict=True)]
+    over_a_cell = [heading if text else "" for heading, text in zip(headings, lower, strict=True)]
+    labels = [""] * len(lower)
+    free = set(wanted)
+    for names in both, upper_alone, lower, upper, over_a_cell:
+        taken = set()
+        for column, name in enumerate(names):
+            if not labels[column] and cells.loosely(name) in free:
+                labels[column] = name
+                taken.add(cells.loosely(name))
+        free -= taken
+    for column, label in enumerate(labels):  # the columns that are new
+        if not label:
+            has_two_names = headings[column] and lower[column] not in ("", headings[column])
+            labels[column] = both[column] if has_two_names else lower[column] or upper[column]
+    return labels
 
 
-def _header(rows: list[Row]) -> tuple[Row, dict[int, str]]:
-    """One name per column, and the units that stand in the other row."""
-    size = max(map(_width, rows))
-    upper, lower = _padded(rows[0], size), _padded(rows[-1], size)
-    if len(rows) == 1:
-        return upper, {}
-    if _is_unit_row(rows[1]) or (all(upper) and _explains(rows[1])):
-        return upper, {j: text for j, text in enumerate(lower) if text and text != upper[j]}
-    header, units = [], {}
-    above = ""
-    for j, text in enumerate(lower):
-        above = upper[j] or above  # a heading stands over the columns up to the next
-        if text in ("", above) or headers.is_unit(text):
-            header.append(upper[j] or (above if text else ""))
-            units[j] = text
-        elif not headers.named_roles([text]) and (
-            lower.count(text) > 1 or headers.named_roles([above]) & {"pd", "lgd"}
-        ):
-            header.append(f"{above} ({text})")
-        else:
-            header.append(text)
-            units[j] = above if upper[j] or not headers.named_roles([text]) else ""
-    return header, units
+def _other_cell(label: str, upper: str, lower: str) -> str:
+    return upper if label == lower else lower
 
 
-def _columns(
-    body: Iterable[list[Row] | Block], width: int, start: int
-) -> tuple[list[str], Array, dict[int, Row]]:
-    """The columns, each row's number, and by number the rows with too few or too many cells."""
-    parts: list[list[str]] = [[] for _ in range(width)]
-    numbers = [np.empty(0, np.int64)]
-    ragged: dict[int, Row] = {}
-    for block in body:
-        index = np.arange(start, start + (block.length if isinstance(block, Block) else len(block)))
-        start += len(index)
-        if isinstance(block, Block):
-            texts = block.columns
-        else:
-            columns = list(zip(*block, strict=False))
-            # Nearly every batch is regular, and passes without a look at its single rows.
-            if set(map(len, block)) != {width} or not all(map(str.strip, columns[0])):
-                index = index[[filled(row) for row in block]]
-                block = list(filter(filled, block))
-                for number, row in zip(index.tolist(), block, strict=True):
-                    if _width(row) > width or (len(row) < width and len(ragged) < 2 * HEAD):
-                        ragged[number] = row
-                columns = list(
-                    zip(*(row + [""] * (width - len(row)) for row in block), strict=False)
-                )
-            texts = [END.join(column) + END for column in columns]
-        for part, text in zip(parts, texts, strict=False):
-            part.append(text)
-        numbers.append(index)
-    # Each column's parts go once it is whole.
-    return ["".join(parts.pop(0)) for _ in range(width)], np.concatenate(numbers), ragged
+def _is_unit_row(row: Row, labels: Row, unit_row: dict[str, str]) -> bool:
+    """Whether a row says what the layout expects under the header. If not, it counts as data."""
+    lookup = cells.Lookup(labels)
+    places = {lookup.find(label): text for label, text in unit_row.items()}
+    pairs = [(row[column], text) for column, text in places.items() if column is not None]
+    return bool(pairs) and all(cells.loosely(a) == cells.loosely(b) for a, b in pairs)
 
 
-def _without_remarks(table: Table, ragged: dict[int, Row]) -> Table:
-    """The table less the text below it. A row that could be a loan without its numbers stays."""
-    rows, top = table.last_rows(HEAD), table.first_rows(3)
-    valued = [j for j in range(len(table.header)) if any(cells.is_number(row[j]) for row in top)]
+def _own_columns(body: Table, labels: Row, layout: Layout) -> range:
+    """The table's columns: up to the last label, or the fewest blocks with the layout's labels."""
+    end = 1 + max(column for column, label in enumerate(labels) if label)
+    if not layout.tables_beside:
+        return range(end)
+    wanted = set(map(cells.loosely, layout.header))
+    runs = blocks(body, labels)
+    found = [wanted.intersection(cells.loosely(labels[column]) for column in run) for run in runs]
+    everything = set().union(*found)
+    spans = []
+    for first in range(len(runs)):
+        covered: set[str] = set()
+        for last in range(first, len(runs)):
+            covered |= found[last]
+            if covered == everything:
+                spans.append((last - first, range(runs[first].start, runs[last].stop)))
+                break
+    _, span = min(spans, key=lambda entry: entry[0])
+    return range(span.start, min(span.stop, end))
 
-    def prose(row: Row) -> bool:
-        text = next(filter(None, row), "")
-        return bool(words.REMARK.match(text)) and not _is_error(text)
+
+def _surplus_cells(body: Table, span: range, layout: Layout) -> Array | None:
+    """Per CSV row, how many cells it has beyond the header, or as a negative number lacks."""
+    if body.surplus_cells is None:
+        return None
+    surplus = np.minimum(body.surplus_cells + len(body.columns) - span.stop, 0)
+    for column in range(span.stop, len(body.columns)):
+        filled = body.columns[column].filled()
+        if layout.tables_beside and not filled.any():
+            break
+        surplus[filled] = column + 1 - span.stop
+    return surplus
+
+
+def _filled_rows(table: Table) -> Array:
+    filled = np.zeros(len(table), bool)
+    if table.surplus_cells is not None:
+        filled = table.surplus_cells > 0
+    for column in table.columns:
+        if not filled.all():
+            filled |= column.filled()
+    return filled
+
+
+def _without_text_below(table: Table, openings: Sequence[str]) -> Table:
+    """The last rows that hold no number are text, from a blank row or a known opening on."""
+    offset = max(len(table) - SEARCHED_ROWS, 0)
+    rows = table.between(offset, len(table)).as_rows()
+    numbers = table.rows[offset:].tolist()
+    valued = valued_columns(table)
 
     def could_be_text(row: Row) -> bool:
-        values = sum(cells.is_number(row[j]) or _is_error(row[j]) for j in valued)
-        counted = values == 1 < len(valued) and words.COUNTED.match(next(filter(None, row)))
-        return not values or bool(counted and prose(row))
+        values = count_values(row, valued)
+        is_count = values == 1 and len(valued) > 1 and opening(row) in openings  # "Rows:, 57"
+        return values == 0 or is_count
 
     start = len(rows)
     while start > 1 and valued and could_be_text(rows[start - 1]):
         start -= 1
-    numbers = table.rows[-len(rows) :].tolist()
-    for n in range(start, len(rows)):
-        text, alone = _line(rows[n]), sum(map(bool, rows[n])) == 1
-        apart = numbers[n] > numbers[n - 1] + 1 or any(
-            map(words.TOTAL_LABEL.fullmatch, rows[n - 1])
-        )
-        sentence = alone and (words.SENTENCE.search(text) or text.count(" ") > 5)
-        if prose(rows[n]) or sentence or (apart and not any(map(_is_value, rows[n][1:]))):
-            table.options.note(
-                f"{table.source}: text below the table, {named_rows(numbers[n:])}, is left out"
-            )
-            table.titles.extend(
-                _line(ragged.get(k, r)) for k, r in zip(numbers[n:], rows[n:], strict=True)
-            )
-            return table.take(table.rows < numbers[n])
+    for position in range(start, len(rows)):
+        row = rows[position]
+        is_apart = numbers[position] > numbers[position - 1] + 1
+        if opening(row).startswith(tuple(openings)) or (
+            is_apart and not any(map(is_value, row[1:]))
+        ):
+            below = tuple(map(line, rows[position:]))
+            margins = replace(table.margins, below=below, rows_below=tuple(numbers[position:]))
+            return replace(table.between(0, offset + position), margins=margins)
     return table
-
-
-def _check_quotes(table: Table, separator: str) -> None:
-    """An unclosed quote swallows the rows below it, which would vanish unnoticed."""
-    for j, column in enumerate(table.columns):
-        if "\n" in column or "\r" in column:
-            for n, cell in enumerate(cells.split(column)):
-                for line in re.split(r"[\r\n]+", cell)[1:]:
-                    parts = line.split(separator)
-                    wide = cell.count(separator) >= len(table.header) - 1
-                    if wide and any(cells.is_number(part.strip('"')) for part in parts[1:]):
-                        raise table.error(n, j, "runs on into the next rows; close its quote")
-                if cell.endswith(("\n", "\r")) and cell.count(separator) > 1:
-                    raise table.error(n, j, "runs on to the end of the file; close its quote")
-
-
-def _check_widths(table: Table, ragged: dict[int, Row], separator: str, is_book: bool) -> None:
-    width, last = len(table.header), table.rows[-1] if len(table) else 0
-    for number, row in ragged.items():
-        if number <= last and len(row) > width:
-            raise InputError(
-                f"{table.source}, row {number}: there are {_width(row)} cells and the header has "
-                f"{width}; put quotes around a cell that holds {separator!r}, or name the extra "
-                "column"
-            )
-    if is_book and (short := [number for number in ragged if number < last]):
-        warn(
-            f"{table.source}, row {short[0]}: cells are missing, and are taken to be the last ones"
-        )
-
-
-def _batches(rows: Iterator[Row]) -> Iterator[list[Row]]:
-    while batch := list(islice(rows, 500)):  # small batches stay in the processor's cache
-        yield batch
-
-
-def filled(row: Row) -> bool:
-    """Whether any cell of a row holds something."""
-    return bool("".join(row).strip())
-
-
-def _width(row: Row) -> int:
-    return next((j for j in range(len(row), 0, -1) if row[j - 1].strip()), 0)
-
-
-def _padded(row: Row, size: int) -> Row:
-    return [cells.label(text) for text in row[:size]] + [""] * (size - len(row))
-
-
-def _line(row: Row) -> str:
-    return ", ".join(filter(None, map(cells.label, row)))

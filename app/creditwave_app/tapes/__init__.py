@@ -1,11 +1,11 @@
-"""Files and DataFrames in; books, models and correlation matrices out.
+"""Loan tapes, rating tables and correlation matrices, read in four stages.
 
-There is one path, and `words` holds every header and label that it knows.
+1. `creditwave_app.tables` turns a file into a table.
+2. `proposal` guesses how the table is meant, and says so in a `reading.Reading`.
+3. `conversion` turns the table and the reading into a portfolio and a model. It guesses nothing.
+4. `checks` look at the result, and warn. They change nothing.
 
-bytes   `formats.files` reads and unpacks them
-table   the rest of `formats` makes a `Table` of text cells, whose `layout` finds header and end
-roles   `roles` says which column is what, by its `headers`
-book    `loans` takes the `selection` less its `totals`, reads `fractions` and `ratings`, and joins
-        the rows by their `identities`; `dependence` adds the model, from a `matrix` or `series`
-doubts  each check in `doubts` warns where another reading would give other numbers
+`pipeline` runs the stages, and `interface` has the public functions. A reading that `saved` has
+stored takes the place of stage 2. `options` are what the user says, and `vocabulary` holds the
+words that stages 2 and 4 know.
 """

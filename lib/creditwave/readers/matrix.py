@@ -2,4 +2,4 @@
 
 from creditwave.forwarding import forward
 
-__getattr__ = forward(__name__, read_correlation="creditwave_app.tapes.matrix")
+__getattr__ = forward(__name__, read_correlation="creditwave_app.tapes.interface")
