@@ -28,7 +28,7 @@ help:
 	@echo '    PROFILE=quick       fewer scenarios, written under build/quick/'
 	@echo '    SET="alpha=0.99"    other parameters, written under build/custom/'
 	@echo 'make site        the notebooks, report and manual as web pages, under build/site/'
-	@echo 'make test        ruff, mypy, the site, pytest, and nbval on all but the slow notebooks'
+	@echo 'make test        lint, the site, pytest, and nbval on all but the slow notebooks'
 	@echo 'make test-full   the same, with nbval on every notebook'
 	@echo 'make test-oldest the tests of the library, on the oldest versions that pyproject.toml allows'
 	@echo 'make lint        ruff, mypy and import-linter alone'

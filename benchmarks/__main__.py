@@ -3,7 +3,7 @@
 import argparse
 from collections.abc import Callable
 
-from benchmarks import allocation, coverage, growth, heuristics, peers, release, speed
+from benchmarks import allocation, coverage, growth, heuristics, peers, reading, release, speed
 from tests.oracles import bank_books
 
 Benchmark = Callable[[argparse.Namespace], object]
@@ -13,6 +13,7 @@ SPEED: dict[str, Benchmark] = {
     "papers": release.papers,
     "million": release.million,
     "command": release.command,
+    "reading": reading.main,
     "lgd": release.random_lgd,
     "speed": lambda _: speed.main(),
     "growth": lambda _: growth.main(),

@@ -90,6 +90,14 @@ def command(_: object, words: list[str]) -> dict[str, Any]:
     return {"cpu": time.process_time(), "warns": "warning" in messages.getvalue(), "var": var}
 
 
+def read(_: object, path: str, **keywords: Any) -> dict[str, Any]:
+    """Read a portfolio and its model. Importing the file libraries is a part of that."""
+    warnings.simplefilter("ignore", UserWarning)
+    start = time.perf_counter()
+    book, _ = cw.read_portfolio_and_model(path, **keywords)
+    return {"seconds": time.perf_counter() - start, "expected loss": book.expected_loss}
+
+
 def baseline(_: object, book: str, scenarios: int) -> dict[str, Any]:
     """Plain NumPy simulation of a book of the papers."""
     from benchmarks.baseline import baseline_seconds
@@ -100,7 +108,8 @@ def baseline(_: object, book: str, scenarios: int) -> dict[str, Any]:
 
 if __name__ == "__main__":
     settings = json.loads(sys.argv[1])
-    job: Any = {"risk": risk, "command": command, "baseline": baseline}[settings.pop("job")]
+    jobs: dict[str, Any] = {"risk": risk, "command": command, "read": read, "baseline": baseline}
+    job = jobs[settings.pop("job")]
     with event.install_recorder("numba:compile") as recorder:
         figures = job(lambda: bool(recorder.buffer), **settings)
     about = {"peak MB": peak_megabytes(), "compiled": bool(recorder.buffer), "from": cw.__file__}

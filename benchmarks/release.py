@@ -1,32 +1,23 @@
 """The default method on bank books, held against the release 0.1.0 in the same run.
 
-That release is unpacked from the repository's history under build/. Every job has a process of
-its own, and a job that had to compile is started again, so no figure includes compilation.
+That release is unpacked from the repository's history under build/.
 """
 
 import inspect
 import json
-import os
-import subprocess
-import sys
-import tempfile
-import time
-import zipfile
 from argparse import Namespace
 from collections.abc import Iterable
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from llvmlite import binding
 
+from benchmarks.processes import OUT, TODAY, Row, earlier, run
 from benchmarks.speed import T25, show
 from tests.oracles import bank_books
 
 COMMIT = "f70789a"
-ROOT = Path(__file__).resolve().parent.parent
-OUT = ROOT / "build" / "release"
 
 # How many times faster than that release; any other book must be no slower.
 FASTER = {
@@ -42,57 +33,20 @@ PAPERS = "leitao-P1", "leitao-P1-d5", T25, "colldeforns-P2", "colldeforns-P5", "
 # The most that a random LGD may cost, in times the fixed LGD's seconds.
 LGD_COST = {"beta": 2, "link": 3, "beta and link": 3}
 DEVELOPMENT_BANK_SECONDS = 1
-_ATTEMPTS = 4  # to get a run that compiles nothing
-
-Row = dict[str, Any]
-
-
-@cache
-def _earlier() -> Path | None:
-    """The folder that holds the earlier release's package, if this clone has its history."""
-    if not (OUT / COMMIT).exists():
-        OUT.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=OUT) as folder:
-            archive = Path(folder, "lib.zip")
-            try:
-                subprocess.run(
-                    ["git", "archive", "-o", archive, COMMIT, "lib"], cwd=ROOT, check=True
-                )
-            except (OSError, subprocess.CalledProcessError):
-                print(f"git cannot find commit {COMMIT} here, so nothing is held against it.")
-                return None
-            zipfile.ZipFile(archive).extractall(folder)
-            Path(folder, "lib").rename(OUT / COMMIT)
-    return OUT / COMMIT
-
-
-def _job(library: Path, switches: dict[str, str] | None = None, **settings: Any) -> Row:
-    environment = os.environ | (switches or {})
-    environment["PYTHONPATH"] = os.pathsep.join(map(str, [library, ROOT / "app", ROOT]))
-    command = [sys.executable, "-m", "benchmarks.job", json.dumps(settings)]
-    for _ in range(_ATTEMPTS):
-        start = time.perf_counter()
-        output = subprocess.check_output(command, env=environment, cwd=ROOT)
-        seconds, row = time.perf_counter() - start, json.loads(output)
-        assert Path(row.pop("from")).is_relative_to(library)
-        if not row.pop("compiled"):
-            whole = {"seconds": seconds, "busy cores": row.pop("cpu", 0) / seconds}
-            return whole | row
-    raise RuntimeError(f"{settings} compiles in every process: a kernel is not being cached")
 
 
 def _today(switches: dict[str, str] | None = None, **settings: Any) -> Row:
-    return _job(ROOT / "lib", switches, **settings)
+    return run(TODAY, switches, **settings)
 
 
 def _before(options: Namespace, **settings: Any) -> Row | None:
     """The earlier release's figures. They are stored, for `--reuse`."""
-    if (library := _earlier()) is None:
+    if (library := earlier(COMMIT)) is None:
         return None
     store, key = OUT / "figures.json", json.dumps(settings)
     known = json.loads(store.read_text()) if store.exists() else {}
     if not (options.reuse and key in known):
-        known[key] = _job(library, **settings)
+        known[key] = run(library, **settings)
         store.write_text(json.dumps(known, indent=1))
     return dict(known[key])
 
@@ -167,7 +121,7 @@ def million(options: Namespace) -> None:
     show(rows)
 
 
-def _wide_file(size: int) -> Path:
+def wide_file(size: int) -> Path:
     """The book `dense` as a CSV file with 25 loading columns."""
     if not (path := OUT / f"dense-{size}.csv").exists():
         book = bank_books.make("dense", size=size)
@@ -192,13 +146,11 @@ def command(options: Namespace) -> None:
     def settings(size: int) -> Row:
         return {
             "job": "command",
-            "words": ["risk", str(_wide_file(size)), "--out", str(OUT / "out")],
+            "words": ["risk", str(wide_file(size)), "--out", str(OUT / "out")],
         }
 
-    for library in filter(
-        None, [ROOT / "lib", _earlier()]
-    ):  # so that the large run need not compile
-        _job(library, **settings(_size(options, 5000)))
+    for library in filter(None, [TODAY, earlier(COMMIT)]):  # so that the large run need not compile
+        run(library, **settings(_size(options, 5000)))
     show({"The command": _compared(options, COMMAND_FASTER, **settings(_size(options, 10**6)))})
 
 

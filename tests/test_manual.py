@@ -18,16 +18,24 @@ def blocks(page):
 
 
 def assert_alike(printed, shown):
-    """The same words, and amounts within 1%. Errors are small amounts, and may differ freely."""
+    """The same words, and the same numbers to 1% or to their last digit."""
     assert re.sub(NUMBER, "#", printed).split() == re.sub(NUMBER, "#", shown).split()
-    ours, theirs = (
-        [float(number.replace(",", "")) for number in re.findall(NUMBER, text)]
-        for text in (printed, shown)
-    )
-    for found, expected in zip(ours, theirs, strict=True):
-        assert found == pytest.approx(expected, rel=0.01, abs=1_000 * (expected >= 1_000)) or (
-            max(found, expected) < 1_000 and "Error" in shown
-        )
+    for ours, theirs in zip(re.findall(NUMBER, printed), re.findall(NUMBER, shown), strict=True):
+        # A count is exact. An error of 1, or of 0.0001%, may be 0 or 2 on another processor.
+        decimals = len(theirs.partition(".")[2])
+        last_digit = 1.01 * 10.0**-decimals if "Error" in shown else 0
+        assert value(ours) == pytest.approx(value(theirs), rel=0.01, abs=last_digit)
+
+
+def value(text):
+    return float(text.replace(",", ""))
+
+
+@pytest.mark.parametrize("printed", ["Error 1,020 23.2%", "Error 1,000 25.2%", "Error 1,000 23.2"])
+def test_that_a_changed_example_is_noticed(printed):
+    assert_alike("Error 1,001 23.3%", "Error 1,000 23.2%")
+    with pytest.raises(AssertionError):
+        assert_alike(printed, "Error 1,000 23.2%")
 
 
 def test_the_commands(tmp_path, monkeypatch, capsys):
@@ -38,6 +46,8 @@ def test_the_commands(tmp_path, monkeypatch, capsys):
         for kind, name, text in blocks("command.md"):
             if kind == "csv":
                 Path(name).write_text(text)
+            if kind == "toml":
+                assert text in Path(name).read_text("utf-8")
             for line in text.splitlines() if kind == "sh" else []:
                 command, _, target = line.partition(" > ")
                 command = command.replace("$SCHEDULER_ADDRESS", cluster.scheduler_address)

@@ -1,6 +1,5 @@
 """The command: what it prints, writes and refuses."""
 
-import csv
 import json
 import os
 import signal
@@ -15,44 +14,17 @@ import numpy as np
 import pytest
 
 import creditwave as cw
-from creditwave.cli import main
 from creditwave_app.command import csv_files
 from creditwave_app.command.arguments import METHODS
+from tests.command.conftest import BOOK, rows
 from tests.oracles.books import enumerate_defaults, exact_risk
 
 NAMES = ["=1+1", "<script>alert(1)</script>", 'Müller, "Sohn"', "@三菱 $x^$"]
-BOOK = '''id,name,desk,exposure,pd,lgd,rho
-1,=1+1,<b>,100,0.05,0.5,0.2
-2,<script>alert(1)</script>,<b>,70,0.02,1,0.1
-3,"Müller, ""Sohn""",-x,45,0.1,0.4,0.3
-4,@三菱 $x^$,-x,31,0.08,1,0.15
-1,=1+1,-x,20,0.05,0.25,0.2
-'''
 LOSS, PD = np.array([55, 70, 18, 31.0]), np.array([0.05, 0.02, 0.1, 0.08])
 
 
 def truth(alpha):
     return exact_risk(LOSS, *enumerate_defaults(PD, np.sqrt([0.2, 0.1, 0.3, 0.15])), alpha)
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    Path("b.csv").write_text(BOOK, "utf-8")
-
-    def run(line):
-        try:
-            status = main(["risk", *line.split()])
-        except SystemExit as stop:
-            status = stop.code
-        return status, *capsys.readouterr()
-
-    return run
-
-
-def rows(path):
-    with open(path, encoding="utf-8-sig", newline="") as file:
-        return list(csv.DictReader(file))
 
 
 def test_json_is_all_that_is_printed_and_agrees_with_enumeration(run):

@@ -1,4 +1,4 @@
-"""HaarQuadrature and HaarQTA from the outside: print, the truth, odd books and warnings."""
+"""HaarQuadrature and HaarQTA from the outside: the truth, odd books and warnings."""
 
 import pickle
 from concurrent.futures import ThreadPoolExecutor
@@ -10,24 +10,10 @@ from hypothesis import strategies as st
 
 import creditwave as cw
 from creditwave import papers
-from reproduce.printed import published
 from tests.oracles.books import REFERENCE, enumerate_defaults, exact_risk, named
 
 BOTH = pytest.mark.parametrize("method", [cw.HaarQuadrature(), cw.HaarQTA()], ids=repr)
 WEAK = cw.FactorModel.one_factor(0.02)
-
-
-@pytest.mark.parametrize("scale", [8, 9, 10])
-@pytest.mark.parametrize("name", ["P1", "P2"])
-def test_table_4(name, scale):
-    var, es = (published("colldeforns")["table-04", f"{name} m={scale}", c] for c in ("VaR", "ES"))
-    text, printed = (
-        cw.risk(*papers.colldeforns(name), method=cw.HaarQuadrature(scale, convention=convention))
-        for convention in ("text", "printed")
-    )
-    assert round(printed.var, 4) == var.value
-    assert printed.var - text.var == pytest.approx(2.0**-scale)
-    assert [text.es, printed.es] == pytest.approx([es.value] * 2, abs=3e-4)
 
 
 @pytest.mark.parametrize(

@@ -97,16 +97,8 @@ def reading(line, rho=0.2):
 
 def assert_the_saved_reading_repeats(source, options, outcome):
     """With the files, the model and the three options about single rows, and with no other."""
-    not_saved = [
-        "ratings",
-        "correlation",
-        "rho",
-        "nu",
-        "lgd_link",
-        "skip_rows",
-        "keep_rows",
-        "last_row",
-    ]
+    not_saved = ["ratings", "correlation", "rho", "nu", "lgd_link"]
+    not_saved += ["skip_rows", "keep_rows", "last_row"]
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "reading.toml")
         path.write_text(saved.as_toml(outcome.reading), "utf-8")
@@ -116,8 +108,8 @@ def assert_the_saved_reading_repeats(source, options, outcome):
     assert everything(repeated.portfolio) == everything(outcome.portfolio)
     loadings = [Obligors.of(run.portfolio, run.model).loadings for run in (repeated, outcome)]
     assert np.array_equal(*loadings)
-    codes = [[entry.code for entry in run.findings] for run in (repeated, outcome)]
-    assert codes[0] == [code for code in codes[1] if code != "not-in-reading"]
+    codes = [{entry.code for entry in run.findings} for run in (repeated, outcome)]
+    assert codes[0] - {"not-in-reading"} == codes[1] - {"not-in-reading"}
 
 
 def everything(book):

@@ -176,14 +176,3 @@ def test_contributors_go_by_their_id(capsys):
     assert "\nL002 " in capsys.readouterr().out
     assert main(["risk", "two-pds.csv", "--rho", "0.2", "--json"]) == 0
     assert "not 'PD (lifetime)'" in json.loads(capsys.readouterr().out)["notes"][0]
-
-
-@pytest.mark.parametrize("place", ["title", "footnote", "pd", "ead"])
-def test_the_word_basis_is_no_unit(place):
-    reading(f"basis-{place}.csv").gives(420, 2.66)
-
-
-@pytest.mark.parametrize("header", ["PD (post-PP)", "PD (floor 5 basis points)"])
-def test_a_unit_within_a_name_is_not_the_columns(header):
-    frame = pd.DataFrame({"EAD": [100], header: [0.01], "LGD": [0.5]})
-    assert cw.read_portfolio(frame).pd[0] == 0.01

@@ -18,15 +18,8 @@ METHODS = {
     "wavelet-density": "WaveletDensity",
 }
 METHOD_FLAGS = (
-    "rtol",
-    "effort",
-    "seed",
-    "scenarios",
-    "scale",
-    "basis",
-    "margin",
-    "hermite",
-    "laguerre",
+    *("rtol", "effort", "seed", "scenarios"),
+    *("scale", "basis", "margin", "hermite", "laguerre"),
 )
 _UNITS = ["percent", "permille", "bp", "fraction"]
 _COMPANIONS = {

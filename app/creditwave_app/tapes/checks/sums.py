@@ -48,8 +48,8 @@ def total_differs(tape: Tape) -> Iterator[str]:
 
 def sum_of_rows(tape: Tape) -> Iterator[str]:
     """A row that is read as an obligor seems to restate others."""
-    if message := _nested_bands(tape):
-        yield message
+    if bands := _nested_bands(tape):
+        yield from _about_bands(tape, *bands)
         return
     is_sum = _labelled_sums(tape)
     is_sum |= _unlabelled_subtotals(tape, is_sum)
@@ -172,8 +172,11 @@ def _rounding_of(pd: float, others: Array) -> float:
     return blocks.common_step(np.r_[pd, others] * 1e6) / 2e6
 
 
-def _nested_bands(tape: Tape) -> str | None:
-    """Bands such as "0 to 0.15", followed by their own parts, as in Pillar 3 reports."""
+def _nested_bands(tape: Tape) -> tuple[int, Array] | None:
+    """A column of bands such as "0 to 0.15", and the rows that are parts of a band above them.
+
+    Banks' Pillar 3 reports list their PD ranges so.
+    """
     table = tape.table
     for column in tape.columns.others():
         sample = table.columns[column].sample
@@ -181,15 +184,21 @@ def _nested_bands(tape: Tape) -> str | None:
             continue
         ends = {label: _ends(label) for label in set(table.labels(column))}
         bands = np.array([ends[label] for label in table.labels(column)])
-        parts = blocks.parts_of_bands(bands, tape.loans.amount) & ~tape.is_kept
+        parts = blocks.parts_of_bands(bands, tape.loans.amount)
         if parts.any():
-            positions = np.flatnonzero(parts)
-            return (
-                f"{table.where(positions[0], column)}: {table.labels(column)[positions[0]]!r} lies "
-                f"within the band above it, and both are counted; "
-                f"{tape.skip_or_keep(positions, 'if such rows restate that band')}"
-            )
+            return column, parts
     return None
+
+
+def _about_bands(tape: Tape, column: int, parts: Array) -> Iterator[str]:
+    positions = np.flatnonzero(parts & ~tape.is_kept)
+    if len(positions):
+        band = tape.table.labels(column)[positions[0]]
+        remedy = tape.skip_or_keep(positions, "if such rows restate that band")
+        yield (
+            f"{tape.table.where(positions[0], column)}: {band!r} lies within the band above it, "
+            f"and both are counted; {remedy}"
+        )
 
 
 def _ends(label: str) -> tuple[float, float]:

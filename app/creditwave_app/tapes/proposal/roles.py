@@ -155,12 +155,13 @@ def _differs(table: Table, role: str, column: int, other: int) -> bool:
 
 
 def _exposure_candidates(assignment: Assignment) -> list[int]:
-    """Beside an undrawn amount, "Drawn" is a usual header too."""
+    """Beside an undrawn amount, "Drawn" is a usual header too. Beside a limit it may serve."""
     table = assignment.table
     columns = assignment.candidates("exposure")
     if not assignment.is_open("exposure"):
         return columns
-    if all(headers.rank(name, "undrawn") is None for name in table.header):
+    beside = ["undrawn"] if columns else ["undrawn", "limit"]
+    if all(headers.rank(name, role) is None for name in table.header for role in beside):
         return columns
     if columns:
         best = table.header[columns[0]]

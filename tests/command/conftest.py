@@ -1,0 +1,36 @@
+"""Runs the command in a folder of its own, which holds a small book."""
+
+import csv
+from pathlib import Path
+
+import pytest
+
+from creditwave.cli import main
+
+BOOK = '''id,name,desk,exposure,pd,lgd,rho
+1,=1+1,<b>,100,0.05,0.5,0.2
+2,<script>alert(1)</script>,<b>,70,0.02,1,0.1
+3,"Müller, ""Sohn""",-x,45,0.1,0.4,0.3
+4,@三菱 $x^$,-x,31,0.08,1,0.15
+1,=1+1,-x,20,0.05,0.25,0.2
+'''
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    Path("b.csv").write_text(BOOK, "utf-8")
+
+    def run(line):
+        try:
+            status = main(["risk", *line.split()])
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run
+
+
+def rows(path):
+    with open(path, encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
