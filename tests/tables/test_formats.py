@@ -109,13 +109,16 @@ def bulk(monkeypatch):
     """Makes a file of a few thousand rows a long one, and counts the blocks that pyarrow took."""
     taken, plain = [], delimited._plain_block
 
+    def counted(*arguments):
+        block = plain(*arguments)
+        taken.append(block)
+        return block
+
     def long_file():
         monkeypatch.setattr(numerals, "LONG", 500)
         monkeypatch.setattr(delimited, "_BLOCK", 4_000)
         monkeypatch.setattr(delimited, "_TAIL", 200)
-        monkeypatch.setattr(
-            delimited, "_plain_block", lambda *a: taken.append(plain(*a)) or taken[-1]
-        )
+        monkeypatch.setattr(delimited, "_plain_block", counted)
         return taken
 
     return long_file

@@ -56,11 +56,9 @@ def test_a_table_cannot_be_changed():
     table = Source.of(pd.DataFrame({"a": [1.0]})).grid(Layout())
     with pytest.raises(FrozenInstanceError):
         table.header = ("b",)
-    for array in table.rows, table.labels(0), table.columns[0].stored:
+    for array in table.rows, table.labels(0), table.columns[0].stored, table.numbers(0):
         with pytest.raises(ValueError, match="read-only"):
             array[0] = 2
-    table.numbers(0)[0] = 2
-    assert table.numbers(0)[0] == 1
 
 
 def test_the_limit_on_rows_counts_records_and_not_lines(monkeypatch):

@@ -72,6 +72,11 @@ def test_a_unit_within_a_name_is_not_the_columns(header):
     assert cw.read_portfolio(frame).pd[0] == 0.01
 
 
+def test_a_unit_row_with_one_cell(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    tape("PD,Name,EAD,LGD / %,,, / 0.5,A,100,1 / 0.2,B,300,1").gives(400, 1.1)
+
+
 def test_pds_too_high_for_their_grades():
     found = reading("ig-percent.csv").gives(2500, 136.35, warning="AA has a PD of 2%")
     found.follow().gives(2500, 1.3635)

@@ -81,10 +81,11 @@ def _of_numbers(values: Array) -> Any:
 def _of_piece(piece: str) -> Any:
     text = piece.encode()
     ends = np.flatnonzero(np.frombuffer(text, np.uint8) == 0)
-    offsets = np.r_[0, ends - np.arange(len(ends))]
+    offsets = np.zeros(len(ends) + 1, np.int32)
+    offsets[1:] = ends - np.arange(len(ends))
     return _of_offsets(offsets, text.translate(None, END.encode()))
 
 
 def _of_offsets(offsets: Array, text: bytes) -> Any:
-    buffers = [None, pa.py_buffer(offsets.astype(np.int32)), pa.py_buffer(text)]
+    buffers = [None, pa.py_buffer(offsets.astype(np.int32, copy=False)), pa.py_buffer(text)]
     return pa.Array.from_buffers(pa.string(), len(offsets) - 1, buffers)

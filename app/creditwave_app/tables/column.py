@@ -18,6 +18,7 @@ from creditwave_app.tables.cells import END
 LARGEST_EXACT = 2**53  # a larger whole number is kept as text, since a float would lose digits
 PIECE_CELLS = 8_000  # enough to hide the cost of a call, and few enough for the processor's cache
 _SAMPLE_CELLS = 1_000
+_FILLER = b"0123456789\0"  # most of a column of ids, and of no use in a search for words
 
 
 class Percentage(float):
@@ -103,9 +104,7 @@ class Column:
             if count:
                 pieces.append(_cells_of(piece, keep[span], count))
                 lengths.append(count)
-        arrays = (self.stored, self.in_percent, self.merged)
-        kept = [None if array is None else array[keep] for array in arrays]
-        return type(self)(tuple(pieces), tuple(lengths), *kept)
+        return self._with(pieces, lengths, keep)
 
     def spans(self) -> list[tuple[str, slice]]:
         """Each piece, with the positions of its cells."""
@@ -118,9 +117,22 @@ class Column:
 
     def between(self, start: int, stop: int) -> Self:
         """The cells from one position up to another."""
-        keep = np.zeros(len(self), bool)
-        keep[start:stop] = True
-        return self.take(keep)
+        if start <= 0 and stop >= len(self):
+            return self
+        pieces = []
+        lengths = []
+        for piece, span in self.spans():
+            first = max(start, span.start) - span.start
+            last = min(stop, span.stop) - span.start
+            if first < last:
+                pieces.append(_run_of(piece, first, last, span.stop - span.start))
+                lengths.append(last - first)
+        return self._with(pieces, lengths, slice(start, stop))
+
+    def _with(self, pieces: list[str], lengths: list[int], kept: Array | slice) -> Self:
+        arrays = (self.stored, self.in_percent, self.merged)
+        parts = [None if array is None else array[kept] for array in arrays]
+        return type(self)(tuple(pieces), tuple(lengths), *parts)
 
     def label(self, position: int) -> str:
         """One cell as text."""
@@ -170,11 +182,14 @@ class Column:
         """Which cells hold a stored number, or a character of a class such as r"\\d"."""
         found = np.ones(len(self), bool)
         wanted = re.compile(rf"(?!\0){characters}")
-        cell_without = re.compile(rf"\0[^\0{characters}]*+\0")
+        unwanted = bytes(code for code in range(1, 128) if not wanted.match(chr(code)))
         for piece, span in self.spans():
             if len(piece) == span.stop - span.start:
                 found[span] = False
-            elif cell_without.search(END + piece):
+            elif piece.isascii():  # without the other characters, such a cell is not empty
+                rest = np.frombuffer((END + piece).encode().translate(None, unwanted), np.uint8)
+                found[span] = rest[:-1][rest[1:] == 0] != 0
+            else:
                 found[span] = [wanted.search(cell) is not None for cell in cells.split(piece)]
         if self.stored is not None:
             found |= ~np.isnan(self.stored)
@@ -185,9 +200,10 @@ class Column:
         return self.has(r"\S")
 
     def may_contain(self, fragments: Iterable[str]) -> bool:
-        """Whether any text holds one of these lower-case fragments. It is a quick first look."""
-        folded = map(str.casefold, self.pieces)
-        return any(fragment in text for text in folded for fragment in fragments)
+        """False if no text holds any of these lower-case fragments. It is a quick first look."""
+        wanted = [fragment.encode().translate(None, _FILLER) for fragment in fragments]
+        texts = (piece.casefold().encode().translate(None, _FILLER) for piece in self.pieces)
+        return any(fragment in text for text in texts for fragment in wanted)
 
 
 def text_of(value: Any) -> str:
@@ -240,6 +256,15 @@ def _cells_of(piece: str, keep: Array, count: int) -> str:
     if len(piece) == len(keep):
         return END * count
     return cells.join(compress(cells.split(piece), keep.tolist()))
+
+
+def _run_of(piece: str, first: int, last: int, length: int) -> str:
+    """The cells from `first` up to `last` of a piece that has `length` of them."""
+    if len(piece) == length:
+        return END * (last - first)
+    if last < length:
+        return cells.join(piece.split(END, last)[first:last])
+    return piece.split(END, first)[first]
 
 
 def _mostly_repeats(texts: list[str]) -> bool:

@@ -3,13 +3,14 @@
 import csv
 import re
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from itertools import islice, zip_longest
 from typing import NamedTuple
 
 import numpy as np
 
 from creditwave.checks import Array, InputError
-from creditwave_app.tables import cells, limits
+from creditwave_app.tables import cells, limits, memory
 from creditwave_app.tables.cells import END
 from creditwave_app.tables.column import Column
 from creditwave_app.tables.layout import SEARCHED_ROWS
@@ -20,6 +21,7 @@ SEPARATORS = {";": "semicolons", "\t": "tabs", "|": "bars", ",": "commas"}
 _BLOCK = 2**21  # bytes that pyarrow takes at a time
 _TAIL = 2**16  # bytes at the end that are left to the csv module, as totals and remarks stand there
 _BATCH = 500  # rows that the csv module reads at a time, which stay in the processor's cache
+_THREADS = 2  # a third of the work needs the GIL, so more would add only memory
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 _BLANK_CELL = re.compile(r"\0\s*\0")
 _OLD_MARKS = b"\0\x1a"  # the padding and the end-of-file mark of old exports
@@ -61,8 +63,7 @@ def first_rows(data: bytes, separator: str) -> list[Row]:
 def read(data: bytes, separator: str, source: str, encoding_name: str) -> Table:
     """The grid of UTF-8 text."""
     data = _without_old_marks(data)
-    if len(data) > limits.MAX_ROWS:
-        limits.check_rows(data.count(b"\n") or data.count(b"\r"), source)
+    _check_length(data, source)
     lines = _Lines(data)
     try:
         blocks = list(_blocks(lines, separator, source))
@@ -75,6 +76,9 @@ def read(data: bytes, separator: str, source: str, encoding_name: str) -> Table:
     width = max((len(block.pieces) for block in blocks), default=0)
     if width == 0:
         raise InputError(f"{source}: the file is empty; give a header and rows below it")
+    if len(data) > _BLOCK:
+        memory.release()  # what the threads have freed is of no use to this one
+    limits.check_rows(sum(len(block.cell_counts) for block in blocks), source)
     return Table(
         source=source,
         form=f"{encoding_name}, {SEPARATORS[separator]}",
@@ -85,6 +89,14 @@ def read(data: bytes, separator: str, source: str, encoding_name: str) -> Table:
         separator=separator,
         surplus_cells=np.concatenate([block.cell_counts for block in blocks]) - np.int16(width),
     )
+
+
+def _check_length(data: bytes, source: str) -> None:
+    """Refuse too many lines at once. They are counted only if the file's start suggests it."""
+    for end in b"\n", b"\r":
+        estimate = data.count(end, 0, _BLOCK) * len(data) / _BLOCK
+        if estimate > limits.MAX_ROWS / 2:
+            limits.check_rows(data.count(end), source)
 
 
 def _without_old_marks(data: bytes) -> bytes:
@@ -107,18 +119,46 @@ def _blocks(lines: _Lines, separator: str, source: str) -> Iterator[_Block]:
     data = lines.data
     rows = lines.rows(separator)
     yield _of_rows(list(islice(rows, SEARCHED_ROWS)), source)
-    while lines.position < len(data):
-        stop = len(data)
-        if len(data) > _BLOCK and len(data) - lines.position > 2 * _TAIL:
-            stop = data.find(b"\n", min(lines.position + _BLOCK, len(data) - _TAIL)) + 1 or stop
-        block = None
-        if stop < len(data):
-            block = _plain_block(data[lines.position : stop], separator)
-        if block is not None:
-            lines.position = stop
-            yield block
-        while lines.position < stop:
-            yield _of_rows(list(islice(rows, _BATCH)), source)
+
+    def parse(stretch: slice) -> _Block | None:
+        return _plain_block(data[stretch], separator)
+
+    stretches = _stretches(data, lines.position)
+    pool = ThreadPoolExecutor(_THREADS)
+    try:
+        parsed = pool.map(parse, stretches)
+        for stretch, block in zip(stretches, parsed, strict=True):
+            # If a quoted cell has run on into this stretch, pyarrow began in the wrong place.
+            if block is not None and lines.position == stretch.start:
+                lines.position = stretch.stop
+                yield block
+            yield from _blocks_up_to(stretch.stop, lines, rows, source)
+    finally:
+        pool.shutdown(cancel_futures=True)
+    yield from _blocks_up_to(len(data), lines, rows, source)
+
+
+def _stretches(data: bytes, start: int) -> list[slice]:
+    """The bulk of a long file, cut at line ends."""
+    stretches = []
+    while len(data) > _BLOCK and len(data) - start > 2 * _TAIL:
+        stop = data.find(b"\n", min(start + _BLOCK, len(data) - _TAIL)) + 1
+        if stop in (0, len(data)):
+            break
+        stretches.append(slice(start, stop))
+        start = stop
+    return stretches
+
+
+def _blocks_up_to(stop: int, lines: _Lines, rows: Iterator[Row], source: str) -> Iterator[_Block]:
+    """The rows that begin before a position, as the csv module reads them."""
+    while lines.position < stop:
+        batch = []
+        for row in islice(rows, _BATCH):
+            batch.append(row)
+            if lines.position >= stop:
+                break
+        yield _of_rows(batch, source)
 
 
 def _of_rows(rows: list[Row], source: str) -> _Block:
@@ -140,7 +180,10 @@ def _plain_block(text: bytes, separator: str) -> _Block | None:
     has_quotes = b'"' in text
     if has_quotes and any(mark in text for mark in (f'{separator} "'.encode(), b'  "', b'\n "')):
         return None  # the two parsers differ on a quote after a space
-    width = len(next(_Lines(text).rows(separator)))
+    try:
+        width = len(next(_Lines(text).rows(separator)))
+    except csv.Error:  # the stretch may begin inside a quoted cell
+        return None
     if not 0 < width <= limits.MAX_COLUMNS or text.startswith((b' "', "\ufeff".encode())):
         return None
     parsed = arrow.split_rows(text, separator, width)

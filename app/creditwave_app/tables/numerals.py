@@ -11,6 +11,7 @@ from enum import IntEnum
 from functools import lru_cache
 from itertools import compress
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -32,7 +33,7 @@ _POWER_OF_SIGN = {sign: UNITS[unit] for unit, sign in SIGNS.items()}
 _EXACT_DIGITS = 15  # so many decimal digits survive the trip through a float
 _EXACT_POWER = 22  # the largest power of ten that a float holds exactly
 _LONGEST_NUMBER = 400  # characters; a float's largest value has 309 digits
-_DIGITS_AS_ONES = str.maketrans("0123456789", "1" * 10)
+_DIGITS_AS_ONES = bytes.maketrans(b"0123456789", b"1" * 10)
 # Shift-JIS keeps the yen sign where ASCII has the backslash.
 _CURRENCY = "|".join(
     [
@@ -87,12 +88,20 @@ class Numbers:
     currencies: dict[str, int]  # each sign, with the first position that has it
     mark: str
 
+    def __post_init__(self) -> None:
+        for array in self.values, self.kinds, self.has_unit:
+            array.flags.writeable = False
+
     def in_unit(self, unit: str) -> "Numbers":
         """The same with `unit` applied to the cells that show none."""
         if not UNITS[unit]:
             return self
         values = np.where(self.has_unit, self.values, shifted(self.values, UNITS[unit]))
         return replace(self, values=values)
+
+
+# The stages often ask for one column several times running. To keep more would cost memory.
+_LAST_READ: WeakKeyDictionary[Column, tuple[str | None, Numbers]] = WeakKeyDictionary()
 
 
 class _Shape(NamedTuple):
@@ -128,9 +137,14 @@ def shows_a_unit(column: Column) -> bool:
 
 def read(column: Column, decimal: str | None) -> Numbers:
     """The column's numbers. The `decimal` mark is needed only for cells such as 1,234."""
+    known = _LAST_READ.get(column)
+    if known is not None and known[0] == decimal:
+        return known[1]
+    _LAST_READ.clear()
     numbers = _read_with(column, decimal or proved_mark(column) or ".")
     if decimal and (numbers.kinds == Kind.OTHER_MARK).any() and first_doubtful(column) is None:
-        return _read_with(column, proved_mark(column) or decimal)
+        numbers = _read_with(column, proved_mark(column) or decimal)
+    _LAST_READ[column] = decimal, numbers
     return numbers
 
 
@@ -267,7 +281,7 @@ def _has_prefixes(text: str) -> bool:
 
 
 def _shapes(text: str) -> list[str]:
-    return cells.split(text.translate(_DIGITS_AS_ONES))
+    return cells.split(text.encode().translate(_DIGITS_AS_ONES).decode())
 
 
 @lru_cache(4096)

@@ -67,9 +67,9 @@ class Table:
 
     def between(self, start: int, stop: int) -> Self:
         """The rows from one position up to another."""
-        keep = np.zeros(len(self), bool)
-        keep[start:stop] = True
-        return self.take(keep)
+        columns = tuple(column.between(start, stop) for column in self.columns)
+        surplus = None if self.surplus_cells is None else self.surplus_cells[start:stop]
+        return replace(self, columns=columns, rows=self.rows[start:stop], surplus_cells=surplus)
 
     def only(self, column: int) -> Self:
         """One column, as a table of its own."""
@@ -124,8 +124,7 @@ class Table:
     def probe(self, column: int, unit: str = "fraction") -> Array:
         """A column's numbers, with NaN for any other cell. It refuses nothing."""
         values = self.parse(column).in_unit(unit).values
-        values[np.isinf(values)] = np.nan
-        return values
+        return np.where(np.isinf(values), np.nan, values)
 
     def parse(self, column: int) -> Numbers:
         """What each cell of a column holds."""
@@ -135,6 +134,7 @@ class Table:
         """A column's numbers. Other cells are refused, unless their kind is `allowed`.
 
         `unit` holds for the cells that show none. An allowed dash is 0, and the others are NaN.
+        The result may be read-only.
         """
         parsed = self.parse(column).in_unit(unit)
         if parsed.kinds.any():
@@ -145,7 +145,8 @@ class Table:
             raise self.error(parsed.currencies[second], column, complaint)
         if self.decimal is None:
             self._refuse_doubtful_cells(column)
-        parsed.values[parsed.kinds == Kind.DASH] = 0
+        if parsed.kinds.any():
+            return np.where(parsed.kinds == Kind.DASH, 0, parsed.values)
         return parsed.values
 
     def _refuse_other_cells(self, column: int, parsed: Numbers, allowed: Sequence[Kind]) -> None:

@@ -21,7 +21,7 @@ _GAPS = (1, 2, 3)  # rows between a row and a block, where any match must be cha
 
 def subtotals(amounts: Array, pd: Array | None) -> Array:
     """Which rows are the heads, or else the feet, of blocks whose sums they hold."""
-    if len(amounts) > 2 and (pd is None or np.ptp(pd) > 0 or not _are_round(amounts)):
+    if len(amounts) > 2 and (pd is None or np.ptp(pd) > 0 or not _are_round(amounts[:_SAMPLE])):
         for order in slice(None), slice(None, None, -1):
             ordered_pd = None if pd is None else pd[order]
             sample_pd = None if ordered_pd is None else ordered_pd[:_SAMPLE]

@@ -108,6 +108,8 @@ def _labelled_sums(tape: Tape) -> Array:
             }
             mentions |= tape.has_label(column, calling)
     mentions &= ~tape.is_kept
+    if not mentions.any():
+        return mentions
     sums = totals.settled_sums(tape.loans.amount, np.zeros(len(table), bool), mentions)
     holds_sum = ~np.isnan(sums)
     # Among many loans to firms called Total, a few lie near some sum by chance.
@@ -116,8 +118,9 @@ def _labelled_sums(tape: Tape) -> Array:
 
 def _unlabelled_subtotals(tape: Tape, is_sum: Array) -> Array:
     result = np.zeros(len(is_sum), bool)
-    pd = tape.loans.pd[~is_sum] if "pd" in tape.used else None
-    result[~is_sum] = blocks.subtotals(tape.loans.amount[~is_sum], pd)
+    others = ~is_sum if is_sum.any() else slice(None)  # which copies nothing
+    pd = tape.loans.pd[others] if "pd" in tape.used else None
+    result[others] = blocks.subtotals(tape.loans.amount[others], pd)
     return result
 
 

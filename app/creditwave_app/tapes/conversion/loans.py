@@ -75,16 +75,17 @@ def convert(
         notes += respelling
         if rated_lgd is not None and "lgd" not in reading.constants:
             lgd = rated_lgd
+    # The library checks each row as it would an obligor. The PDs have been checked already.
     with by_row(columns.table, used):
         checked = Portfolio(
-            np.abs(exposure), pd, lgd, lgd_sd=values("lgd_sd", 0.0), count=values("count", 1)
+            np.abs(exposure), 0, lgd, lgd_sd=values("lgd_sd", 0.0), count=values("count", 1)
         )
     return Loans(
         columns=columns,
         amount=amount,
         exposure=exposure,
-        pd=checked.pd,
-        lgd=checked.lgd,
+        pd=np.broadcast_to(pd, len(amount)),
+        lgd=np.broadcast_to(lgd, len(amount)),
         lgd_sd=checked.lgd_sd,
         count=checked.count,
         used=used,

@@ -87,7 +87,7 @@ class Identities:
 def portfolio(loans: Loans, who: Identities) -> Portfolio:
     """Exposures add, and the LGD and its standard deviation are means weighted by exposure."""
     table = loans.table
-    pd = loans.pd[who.first]
+    pd = loans.pd[who.first] if who.any_joined else loans.pd
     for column in loans.used.get("pd", []) + loans.used.get("rating", []):
         pd = who.per_obligor(loans.pd, table, column)
     count = np.array(1)
@@ -97,7 +97,7 @@ def portfolio(loans: Loans, who: Identities) -> Portfolio:
     exposure = loans.exposure
     lgd = loans.lgd
     lgd_sd = loans.lgd_sd
-    if who.any_joined or exposure.min() < 0:
+    if who.any_joined or np.signbit(exposure).any():  # a hedge, or -0
         exposure = _netted(loans, who)
         lgd = _weighted_mean(loans, who, lgd, exposure, "LGD")
         lgd_sd = _weighted_mean(loans, who, lgd_sd, exposure, "LGD sd")
@@ -106,7 +106,7 @@ def portfolio(loans: Loans, who: Identities) -> Portfolio:
         names = names[who.first]
     with by_row(table, loans.used, who.first):
         return Portfolio(
-            np.abs(exposure),  # a cell may say -0
+            exposure,
             pd,
             lgd,
             names,

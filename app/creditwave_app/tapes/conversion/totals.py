@@ -70,10 +70,10 @@ def nearest_sums(amounts: Array, is_candidate: Array) -> Array:
     The sums are those of the other rows: of all, or from the candidate up or down to any other
     candidate or to the table's end. So subtotals may lie above or below their rows, and be nested.
     """
-    sums = np.full(len(amounts), np.nan)
     positions = np.flatnonzero(is_candidate)
     if not len(positions):
-        return sums
+        return np.broadcast_to(np.nan, len(amounts))
+    sums = np.full(len(amounts), np.nan)
     running = np.cumsum(np.where(is_candidate, 0, amounts))
     here = running[positions]
     wanted = amounts[positions]

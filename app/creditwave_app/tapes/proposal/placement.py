@@ -33,7 +33,7 @@ def propose(grid: Table, given: Layout, wanted: Wanted, record: Record) -> Layou
 def _with_header(grid: Table, given: Layout, wanted: Wanted, record: Record) -> Layout:
     head, numbers = _head(grid)
     first, last = _header_rows(head, wanted)
-    body = grid.take(grid.rows > numbers[last])
+    body = grid.between(int(np.searchsorted(grid.rows, numbers[last], "right")), len(grid))
     if wanted.has_known_headers and first == last and _is_like_the_data(head[first], body):
         raise InputError(
             f"{grid.source}, row {numbers[first]}: there is no header row, as this one holds "
@@ -103,7 +103,9 @@ def _header_rows(head: list[Row], wanted: Wanted) -> tuple[int, int]:
             row = next(just_above, row)
     if row + 2 < len(head):
         below = head[row + 1]
-        if _explains(below) or (wanted.has_known_headers and _continues(head[row], below)):
+        if _explains(below) or _is_the_first_columns_unit(below, head[row + 2]):
+            return row, row + 1
+        if wanted.has_known_headers and _continues(head[row], below):
             return row, row + 1
     if wanted.has_known_headers and row > 0:
         above = head[row - 1]
@@ -155,6 +157,11 @@ def _explains(below: Row) -> bool:
         return True
     stated = (units.of_caption(text) for text in below[1:])
     return _is_heading(below) and any(unit not in (None, "fraction") for unit in stated)
+
+
+def _is_the_first_columns_unit(row: Row, next_row: Row) -> bool:
+    """A unit alone in the first cell is a title's, unless it stands over a number."""
+    return units.is_unit(row[0]) and not any(row[1:]) and is_number(next_row[0])
 
 
 def _only_explains(upper: Row, lower: Row) -> bool:

@@ -61,8 +61,10 @@ def is_mean_or_sum(pd: float, others: Array, amounts: Array, tolerance: float = 
 
 def holds_the_whole(amounts: Array) -> Array:
     """The positions of the rows that equal the sum of all the others."""
-    others = amounts.sum() - amounts
-    positions = np.flatnonzero(np.abs(amounts - others) < totals.ROUNDING * np.abs(others))
+    # Such a row is half of the sum of all rows, give or take the rounding.
+    ratios = 1 + np.array([-totals.ROUNDING, totals.ROUNDING])
+    low, high = np.sort(amounts.sum() * ratios / (1 + ratios))
+    positions = np.flatnonzero((amounts > low) & (amounts < high))
     return positions[:_MOST_WHOLE_SUMS]
 
 
