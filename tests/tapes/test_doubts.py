@@ -444,7 +444,9 @@ def test_headings_within_the_table():
 
 def test_totals_where_no_pd_tells_them():
     rows = "name,EAD,LGD / Alder,100,0.5 / Total SA,100,0.5 / Birch,70,0.5"
-    tape(rows, "--pd 0.01").gives(270, 1.35, warning="'Total SA' holds the sum")
+    tape(rows, "--pd 0.01").gives(270, 1.35)
+    two_above = rows.replace("Alder,100", "Ash,37,0.5 / Alder,63")
+    tape(two_above, "--pd 0.01").gives(270, 1.35, warning="'Total SA' holds the sum")
     tape(rows.replace("SA,100", "SA,30") + " / Total,200,", "--pd 0.01").gives(200, 1)
     tape("name,EAD / A,100 / B,200 / Sum,300", "--pd 0.01 --lgd 1").gives(
         300, 3, warning="left out"

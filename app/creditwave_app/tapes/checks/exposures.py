@@ -1,5 +1,6 @@
 """Checks of what the amounts stand for."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -14,6 +15,7 @@ from creditwave_app.tapes.vocabulary import headers, units, words
 _CODE_FACTOR = 100  # times a small loan of the portfolio, before an amount of nines is suspect
 _FEW_LABELS = 200  # a column with more is free text, which is searched only if it speaks of a CDS
 _FAR_FROM_PAR = 0.25  # of the notional; even a distressed bond is seldom worth less
+_BEFORE_A_CAPITAL = re.compile(r"(?<=[a-z])(?=[A-Z])")
 
 
 def missing_code(tape: Tape) -> Iterator[str]:
@@ -38,6 +40,8 @@ def currencies(tape: Tape) -> Iterator[str]:
     if headers.has_word(header, "converted") or set(header) & set("€£$¥"):
         return
     for column in tape.unused:
+        if headers.has_word(table.header[column], "not_the_amount"):
+            continue
         sample = {label.lower() for label in table.columns[column].sample}
         by_codes = sample & words.named("currencies") and all(len(code) == 3 for code in sample)
         by_header = headers.matches(table.header[column], "currency")
@@ -112,6 +116,7 @@ def shared_limit(tape: Tape) -> Iterator[str]:
     amounts = np.nan_to_num(tape.columns.probe(columns[0]))
     keys = tape.candidates("limit_id") + identities.loan_numbers(tape.columns)
     keys += tape.used.get("id", []) + identities.borrowers(tape.columns)
+    keys += [j for j in tape.unused if headers.has_word(table.header[j], "agreement")]
     for key in dict.fromkeys(keys):
         labels = grouping.own_where_blank(table.labels(key))
         again = grouping.repeats(labels)
@@ -173,7 +178,11 @@ def hedge(tape: Tape) -> Iterator[str]:
 def _hedges(header: str, labels: list[str], has_negatives: bool) -> set[str]:
     """The labels of a column that mark a hedge."""
     is_hedge = words.pattern("hedge").search
-    hedges = {label for label in labels if is_hedge(" ".join(headers.split(label)))}
+    hedges = {label for label in labels if is_hedge(_as_words(label))}
+    if headers.has_word(header, "not_the_position"):  # then the word "hedge" alone says nothing
+        return {label for label in hedges if len(headers.split(label)) > 1}
+    if headers.is_one_of(header, "hedge_flag"):
+        hedges |= {label for label in labels if cells.loosely(label) in words.named("yes")}
     spellings = set(map(cells.loosely, labels))
     is_side = headers.matches(header, "side")
     # A maturity is short too, so the word alone counts only where the column tells positions.
@@ -182,3 +191,8 @@ def _hedges(header: str, labels: list[str], has_negatives: bool) -> set[str]:
     if is_side and not hedges and not has_negatives and len(spellings) > 1:
         hedges = set(filter(words.pattern("side_of_a_hedge").fullmatch, labels))
     return hedges
+
+
+def _as_words(label: str) -> str:
+    """A label such as "CDS-BuyProtection" as words between single spaces."""
+    return " ".join(headers.split(_BEFORE_A_CAPITAL.sub(" ", label)))

@@ -15,6 +15,8 @@ from creditwave_app.tapes.vocabulary import headers, words
 
 _FEW_STATUSES = 30  # labels; a column with more is no status
 _FEWEST_GRADES = 3  # of a rating scale, before PDs in order are a sign of one
+_MOST_JOINT_BORROWERS = 4  # who sign one loan together
+_YEARS_FOR_NO_DATE = ("0001", "1899", "1900", "1970", "2099", "9999")
 
 
 def second_table(tape: Tape) -> Iterator[str]:
@@ -30,15 +32,19 @@ def second_table(tape: Tape) -> Iterator[str]:
     if "pd" not in tape.used or tape.is_confirmed("pd") or len(table) < _FEWEST_GRADES:
         return
     column = tape.used["pd"][0]
-    between = range(tape.exposure_column + 1, column - 1)
     gaps = [
-        j for j in between if not table.columns[j].sample and table.header[j] == f"column {j + 1}"
+        j
+        for j, name in enumerate(table.header)
+        if not table.columns[j].sample and name == f"column {j + 1}"
     ]
+    first = max((gap + 1 for gap in gaps if gap < column), default=0)  # of the PDs' block
+    left, right = sorted([column, tape.exposure_column])
+    is_apart = first < column and any(left < gap < right for gap in gaps)
     steps = np.diff(tape.loans.pd)
     is_in_order = (steps > 0).all() or (steps < 0).all()
-    if gaps and is_in_order and grouping.are_distinct(table.labels(gaps[-1] + 1)):
+    if is_apart and is_in_order and grouping.are_distinct(table.labels(first)):
         yield (
-            f"{table.where(None, gaps[-1] + 1, column)}: past an empty column, and in order, they "
+            f"{table.where(None, first, column)}: past an empty column, and in order, they "
             "look like a rating table, yet give the loans their PDs row by row; if that is meant "
             f"add {advice.column('pd', table.header[column])}"
         )
@@ -82,7 +88,7 @@ def defaulted(tape: Tape) -> Iterator[str]:
     """A loan is marked as in default, and its PD is not 1."""
     table = tape.table
     for column in tape.unused:
-        if len(set(table.columns[column].sample)) > _FEW_STATUSES:
+        if headers.has_word(table.header[column], "other_times"):
             continue
         marks = _marks_of_default(table, column)
         if marks:
@@ -101,28 +107,42 @@ def defaulted(tape: Tape) -> Iterator[str]:
 
 def _marks_of_default(table: Table, column: int) -> set[str]:
     header = table.header[column]
+    if headers.is_one_of(header, "default_date"):
+        return set(filter(_is_a_real_date, table.columns[column].distinct()))
+    sample = set(table.columns[column].sample)
+    if len(sample) > _FEW_STATUSES:
+        return set()
+    is_stage = headers.is_one_of(header, "ifrs_stage")
     is_flag = headers.is_one_of(header, "default_flag")
     is_reverse_flag = headers.is_one_of(header, "performing_flag")
     is_rating = headers.rank(header, "rating") is not None
-    if not (is_flag or is_reverse_flag or is_rating or headers.matches(header, "status")):
-        return set()
+    is_status = is_stage or headers.matches(header, "status")
+    if not (is_flag or is_reverse_flag or is_rating or is_status):
+        is_sure = words.pattern("surely_in_default").search
+        return {label for label in sample if is_sure(" ".join(headers.split(label)))}
     labels = table.columns[column].distinct()
     in_default = words.pattern("in_default").search
     marks = {label for label in labels if in_default(" ".join(headers.split(label)))}
     if is_flag or is_reverse_flag:
         answers = words.named("yes" if is_flag else "no")
         marks |= {label for label in labels if cells.loosely(label) in answers}
-    if headers.key(header) in words.named("ifrs_stage"):
-        marks |= {"3"}.intersection(labels)
+    if is_stage:
+        marks.update(filter(words.pattern("third_stage").fullmatch, labels))
     if is_rating and agencies.are_agency_grades(labels):
         marks |= {label for label in labels if agencies.is_default(label)}
     return marks
 
 
+def _is_a_real_date(label: str) -> bool:
+    """Whether a label is a date, other than one such as 1900-01-01 that stands for none."""
+    is_a_stand_in = any(year in label for year in _YEARS_FOR_NO_DATE)
+    return not is_a_stand_in and words.pattern("date").fullmatch(label) is not None
+
+
 def _leave_out(tape: Tape, column: int, marks: set[str], positions: Array) -> str:
     """By a label if one will do, since a reading can hold that."""
     others = set(tape.table.labels(column)) - marks
-    if len(others) == 1:
+    if len(others) == 1 and "" not in others:
         return advice.where(tape.table.header[column], others.pop())
     return tape.choices.to_skip(tape.table, positions)
 
@@ -165,4 +185,5 @@ def _may_count_a_pool(tape: Tape, column: int) -> bool:
         return False
     # Where a row is one loan or one borrower, a number of cards is a fact about the borrower.
     is_single = bool(identities.loan_numbers(tape.columns) or identities.borrowers(tape.columns))
-    return is_count or not is_single or headers.has_word(header, "borrowers")
+    are_many = headers.has_word(header, "borrowers") and counts.max() > _MOST_JOINT_BORROWERS
+    return bool(is_count or not is_single or are_many)

@@ -18,7 +18,10 @@ _ROUND_STEPS = 100  # a sum of so few steps of the amounts' common unit is often
 _CLOSE_TO_THE_MEAN = 0.03
 _SHARE_BY_DESIGN = 0.2  # of the rows that mention a total
 _END = r"\s*(\d+(?:[.,]\d+)?)\s*%?\s*"
-_BAND = re.compile(rf"[\[(]?{_END}(?:to|bis|-|–|;)\s*(?:[<≤]|under)?{_END}[\])]?")
+_WORD = r"[^\W\d]{1,6}"  # "from", "to" or "under", in any language
+_BAND = re.compile(
+    rf"(?:{_WORD}|[\[(>≥])?{_END}(?:{_WORD}|[-–;])\s*(?:[<≤]=?|{_WORD})?{_END}[\])]?"
+)
 _MOST_BANDS = 200
 
 
@@ -82,11 +85,13 @@ def _about_sums(tape: Tape, positions: Array) -> str:
 def _called_a_total(tape: Tape, among: Array) -> Iterator[str]:
     """A row is called a total, an average or "of which", but holds no sum."""
     table = tape.table
-    for column in tape.used.get("name", []) + tape.used.get("label", []):
-        if table.columns[column].may_contain(words.named("summary_stems")):
-            labels = set(
-                filter(words.pattern("summary_label").fullmatch, set(table.labels(column)))
-            )
+    naming = tape.used.get("name", []) + tape.used.get("label", [])
+    # Where rows have no names, the first columns of text say what each stands for.
+    stems = words.named("summary_stems" if naming else "part_stems")
+    is_called_so = words.pattern("summary_label" if naming else "part_label").fullmatch
+    for column in naming or tape.columns.others()[:2]:
+        if table.columns[column].may_contain(stems):
+            labels = set(filter(is_called_so, set(table.labels(column))))
             positions = np.flatnonzero(tape.has_label(column, labels) & among)
             if len(positions):
                 remedy = tape.skip_or_keep(positions, "if it is a total or restates other rows")
@@ -100,6 +105,7 @@ def _labelled_sums(tape: Tape) -> Array:
     """The rows that mention a total and hold the sum of a run of rows."""
     table = tape.table
     mentions = np.zeros(len(table), bool)
+    is_plain = np.zeros(len(table), bool)  # the label can hardly be a name or a comment
     for column in tape.columns.others():
         if table.columns[column].may_contain(words.named("total_stems")):
             labels = set(table.labels(column))
@@ -107,13 +113,39 @@ def _labelled_sums(tape: Tape) -> Array:
                 label for label in labels if evidence.calls_a_total(tape.columns, column, label)
             }
             mentions |= tape.has_label(column, calling)
+            if plain := set(filter(words.pattern("subtotal_label").fullmatch, calling)):
+                is_plain |= tape.has_label(column, plain)
     mentions &= ~tape.is_kept
     if not mentions.any():
         return mentions
     sums = totals.settled_sums(tape.loans.amount, np.zeros(len(table), bool), mentions)
     holds_sum = ~np.isnan(sums)
+    holds_sum &= is_plain | ~_equal_by_chance(tape, holds_sum)
     # Among many loans to firms called Total, a few lie near some sum by chance.
     return holds_sum & (holds_sum.sum() >= _SHARE_BY_DESIGN * mentions.sum())
+
+
+def _equal_by_chance(tape: Tape, holds_sum: Array) -> Array:
+    """Among the rows that hold a sum, those that merely have the amount of a loan beside them.
+
+    Round amounts often repeat. A true subtotal of one loan has that loan's PD too, and is one of
+    a system: another row sums several loans, or every loan has its subtotal.
+    """
+    amounts = tape.loans.amount
+    pd = tape.loans.pd
+    rows = np.flatnonzero(holds_sum)
+    loans = np.flatnonzero(~holds_sum & (amounts != 0))
+    result = np.zeros(len(amounts), bool)
+    if len(loans) < 2:
+        return result
+    following = np.searchsorted(loans, rows)
+    neighbours = loans.take([following - 1, following], mode="clip")
+    has_amount = np.isclose(amounts[neighbours], amounts[rows], totals.ROUNDING)
+    has_pd_too = has_amount & np.isclose(pd[neighbours], pd[rows], _CLOSE_TO_THE_MEAN)
+    is_single = has_amount.any(axis=0)
+    is_system = not is_single.all() or len(rows) >= len(loans)
+    result[rows] = is_single & ~(has_pd_too.any(axis=0) & is_system)
+    return result
 
 
 def _unlabelled_subtotals(tape: Tape, is_sum: Array) -> Array:

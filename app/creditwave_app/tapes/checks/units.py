@@ -13,7 +13,7 @@ from creditwave_app.tapes import agencies, grouping
 from creditwave_app.tapes.checks.tape import Tape
 from creditwave_app.tapes.proposal.units import stated
 from creditwave_app.tapes.reading import FRACTION_ROLES, NUMBER_ROLES
-from creditwave_app.tapes.vocabulary import units
+from creditwave_app.tapes.vocabulary import headers, units
 
 _HIGH_PD = 0.1  # few portfolios have their typical PD up here, while many have it at 0.1%
 _LOWEST_PERCENT = 0.01  # a smaller PD, read as a percentage, would be under one basis point
@@ -116,10 +116,23 @@ def _bare_pds(tape: Tape, column: int) -> str | None:
             f"they are percentages too {remedy}"
         )
     if live.max() >= min(_IMPLAUSIBLE_PD.values()):
-        for rating in tape.columns.all("rating") or tape.candidates("rating"):
+        for rating in _columns_of_grades(tape):
             if example := implausible_grade(_median_pds(tape.table.labels(rating), pd)):
                 return f"read as fractions, {example}; if they are percentages {remedy}"
     return None
+
+
+def _columns_of_grades(tape: Tape) -> list[int]:
+    """The rating column, and any other whose cells are mostly the agencies' grades."""
+    columns = tape.columns.all("rating") or tape.candidates("rating")
+    for column in tape.unused:
+        labels = set(tape.table.columns[column].sample)
+        is_anothers = headers.is_contrary(tape.table.header[column], "rating")
+        if column not in columns and len(labels) <= _MOST_GRADES and not is_anothers:
+            grades = list(filter(agencies.notches, labels))
+            if len(grades) > max(1, len(labels) / 2):
+                columns = [*columns, column]
+    return columns
 
 
 def _is_high_beside_percentages(tape: Tape, pd: Array) -> bool:

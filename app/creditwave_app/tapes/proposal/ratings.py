@@ -180,13 +180,22 @@ def _with_horizon(
         labels = table.columns[column].distinct()
         if column == side or not headers.is_one_of(name, "horizon_column"):
             continue
-        matching = [label for label in labels if horizon and headers.horizon(label) == horizon]
+        matching = [label for label in labels if label == asked] or [
+            label for label in labels if horizon and _years_under(name, label) == horizon
+        ]
         if matching and len(labels) < len(table):
             record.notes.append(f"{table.source}: the PDs are those at {name} {matching[0]}")
             record.because("horizon", "One year, unless another horizon is asked for.")
             reading = replace(reading, horizon_column=name, horizon=matching[0])
             return reading, asked if asks_for_column else None
     return reading, asked
+
+
+def _years_under(header: str, label: str) -> float | None:
+    """The horizon in a cell. A bare number counts months if its header says so, and else years."""
+    if label.isdecimal() and headers.has_word(header, "months"):
+        return int(label) / 12
+    return headers.horizon(label)
 
 
 def _pd_column(

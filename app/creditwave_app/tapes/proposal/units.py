@@ -1,7 +1,5 @@
 """The unit of each column of numbers."""
 
-import re
-
 import numpy as np
 
 from creditwave_app.tables import numerals
@@ -12,15 +10,15 @@ from creditwave_app.tapes.reading import FRACTION_ROLES, Unit
 from creditwave_app.tapes.vocabulary import units
 from creditwave_app.tapes.vocabulary.units import Statement
 
-# In "Loading BP" or "Exposure PP" these are more likely a name than a unit.
-_BARE_INITIALS = re.compile(r"(?<!\bin)[ _-][BP]P$")
-
 
 def stated(table: Table, column: int, role: str) -> Statement | None:
     """The phrase that gives a column its unit, if there is one."""
     statement = units.of_column(table, column)
     if role not in FRACTION_ROLES:
-        return None if statement is None or _BARE_INITIALS.search(statement.text) else statement
+        if statement is None or units.BARE_INITIALS.search(statement.text):
+            return None
+        is_own = role == "loadings" or units.describes_an_amount(statement.text)
+        return statement if is_own else None
     if statement is not None:
         return statement
     title = units.in_titles(table, column, role)

@@ -161,7 +161,9 @@ def suggests_borrower(header: str) -> bool:
     if is_one_of(header, "any_party"):
         return not is_one_of(header, "vague_party")
     is_number = has_word(header, "any_party") and has_word(header, "numbered")
-    return is_number and not has_word(header, "not_a_borrower")
+    # A code is a class's as often as a borrower's: "Customer NACE code".
+    is_class = has_word(header, "code") and len(split(header)) > 2
+    return is_number and not is_class and not has_word(header, "not_a_borrower")
 
 
 def factor(header: str) -> str:
@@ -189,4 +191,6 @@ def _is_what_is_owed(header: str) -> bool:
     """Whether every word is about the debt that is left, as in "Remaining loan balance"."""
     other_words = set(split(header)) - words.named("about_what_is_owed")
     is_about_it = other_words <= words.named("units_and_scales")
-    return is_about_it and (has_word(header, "owed") or has_word(header, "still_owed"))
+    is_current = {"current", "notional"} <= set(split(header))
+    is_owed = is_current or has_word(header, "owed") or has_word(header, "still_owed")
+    return is_about_it and is_owed

@@ -18,6 +18,8 @@ _SCALED_UNITS: tuple[Unit, ...] = ("bp", "permille", "percent")
 _SCALES = {"thousands": 1e3, "millions": 1e6, "billions": 1e9}
 _BETWEEN_PARTS = re.compile(r"[()\[\],;]")
 _BETWEEN_CLAUSES = re.compile(r"[;,]|\.\s|(?<=[%)\]])\s")
+# In "Loading BP" or "PD model: PP" these are more likely a name than a unit.
+BARE_INITIALS = re.compile(r"(?<!\bin)[ _-][BP]P$")
 
 
 class Statement(NamedTuple):
@@ -44,6 +46,18 @@ def of_caption(text: str) -> Unit | None:
                 if unit := _unit_at(said, position):
                     return unit
     return "fraction" if headers.has_word(text, "fraction") else None
+
+
+def describes_an_amount(text: str) -> bool:
+    """Whether the unit in an amount's header is its own: "(% of total)", but not "(at CCF %)"."""
+    for place, part in enumerate(_BETWEEN_PARTS.split(text)):
+        said = headers.split(part)
+        for position in range(len(said)):
+            if _unit_at(said, position):
+                beside = said[: position + 2]
+                if place == 0 or words.named("about_a_share").issuperset(beside):
+                    return True
+    return False
 
 
 def of_column(table: Table, column: int) -> Statement | None:
@@ -93,8 +107,10 @@ def in_titles(table: Table, column: int, role: str) -> Statement | None:
                 continue
             said = _singular(clause)
             if role in said or (own_words and own_words <= said):
-                return Statement(unit, title, True)
-            if said.isdisjoint(words.named("fraction_roles")):
+                if not _may_be_for_another(clause, own_words):
+                    return Statement(unit, title, True)
+                general = Statement(unit, title, False)
+            elif said.isdisjoint(words.named("fraction_roles")):
                 general = Statement(unit, title, False)
     return general
 
@@ -153,6 +169,23 @@ def _unit_at(said: Sequence[str], position: int) -> Unit | None:
     if word in words.named("also_initials") and position + 1 < len(said):
         return unit if said[position + 1] in words.named("after_a_unit") else None
     return unit
+
+
+def _may_be_for_another(clause: str, own_words: set[str]) -> bool:
+    """Whether a clause's unit follows another quantity, as in "PD and risk weights in %"."""
+    if BARE_INITIALS.search(clause):
+        return True
+    said = headers.split(clause)
+    unit = next((position for position in range(len(said)) if _unit_at(said, position)), 0)
+    joints = [k for k in range(unit) if said[k] in words.named("joins_quantities")]
+    if not joints:
+        return False
+    joint = joints[-1]
+    is_a_breakdown = said[joint] == "and" and "by" in said[max(joint - 3, 0) : joint]
+    if is_a_breakdown:  # "PD by rating and sector (%)"
+        return False
+    nearest = _singular(" ".join(said[joint + 1 :]))
+    return nearest.isdisjoint(words.named("fraction_roles")) and not own_words <= nearest
 
 
 def _singular(text: str) -> set[str]:
