@@ -35,6 +35,14 @@ def test_a_month_with_warnings_and_the_next(run):
     assert found["reading"] == tomllib.loads(text)
     report = html.unescape(Path("out/report.html").read_text("utf-8"))
     assert "Accepted warnings" in report and "currencies differ" in report and text in report
+    assert report.count("currencies differ") == 1
+
+
+def test_the_summary_says_whether_flags_changed_the_reading(run):
+    run("b.csv --save-reading r.toml")
+    assert "as saved in r.toml" in run("b.csv --reading r.toml")[1]
+    assert "from r.toml, with changes" in run("b.csv --reading r.toml --lgd 0.3")[1]
+    assert "path is empty" in run("b.csv --reading=")[2]
 
 
 @pytest.mark.parametrize(

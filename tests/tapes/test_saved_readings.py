@@ -80,6 +80,84 @@ def test_a_missing_column_is_refused_by_name():
     repeat("a;b / 1;2").refuses("no row has the columns 'Name'")
 
 
+def test_a_missing_column_is_refused_with_remedies_that_work():
+    save("Name,EAD,PD,LGD,rho / A,100,0.01,0.5,0.1", "", rho=None)
+    refusal = repeat("Name,EAD,PD,Loss / A,100,0.01,0.3").refuses("'LGD', which the reading takes")
+    refusal.follow(0, HEADER="Loss").gives(100, 0.3)
+    refusal.follow(1, VALUE="0.4").gives(100, 0.4)
+    repeat("EAD,PD,LGD / 100,0.01,0.5").refuses("no column 'Name'").follow(1).gives(100, 0.5)
+    repeat("Name,EAD,LGD / A,100,0.5", "--pd 0.02").gives(100, 1)
+    repeat("Name,EAD,PD,LGD / A,100,0.01,0.5", rho=None).refuses("no column 'rho'")
+
+
+@pytest.mark.parametrize(("old", "new"), [",.", ".,"])
+def test_another_decimal_mark_is_refused(old, new):
+    save("Name;EAD;PD;LGD / A;100#5;0#01;0#5".replace("#", old), "")
+    later = "Name;EAD;PD;LGD / A;100#125;0#02;0#5".replace("#", new)
+    refusal = repeat(later).refuses("columns 'PD', 'LGD': a number has a decimal")
+    refusal.follow(0).gives(100.125, 1.00125)
+    refusal.follow(1).gives(100125, 1001.25)
+
+
+def test_columns_with_different_marks_stay_as_they_were_saved():
+    save("Name;EAD;PD;LGD / A;1.000;0.01;0,5", "--decimal ,").gives(1000, 5)
+    repeat("Name;EAD;PD;LGD / A;2.000;0.01;0,5").gives(2000, 10)
+    repeat("Name;EAD;PD;LGD / A;2.000;0.01;0.5").refuses("column 'LGD': a number has a decimal")
+
+
+def test_without_a_header_a_new_column_is_refused():
+    save("A,100,0.01,0.5", "--no-header --column exposure=2 --column pd=3 --column lgd=4")
+    repeat("A,200,0.01,0.5").gives(200, 1)
+    repeat("A,7,0.9,0.01,0.5").refuses("5 columns and no header")
+
+
+def test_a_unit_under_a_misspelt_header_is_refused():
+    text = "Name,EAD,PD,LGD / A,100,0.5,0.5"
+    save(text, "")
+    edit('PD = "fraction"', 'PDs = "percent"')
+    repeat(text).refuses("r.toml: .* has 'PDs', which is no column")
+
+
+@pytest.mark.parametrize(
+    ("first", "later", "expected_loss"),
+    [("", "1y", 0.1), ("", "3Y", 0.3), ("--ratings-column 3", "3", 0.3)],
+)
+def test_choosing_a_horizon_keeps_the_saved_unit(first, later, expected_loss):
+    book = "Name,EAD,Rating,LGD / A,100,A,1"
+    save(book, f"--ratings g.csv {first}", g="Rating,1Y,3Y / A,0.5,1.5 / B,2,6")
+    small = "Rating,1Y,3Y / A,0.1,0.3 / B,0.2,0.6"
+    repeat(book, f"--ratings g.csv --ratings-column {later}", g=small).gives(100, expected_loss)
+
+
+def test_a_flag_that_repeats_the_reading_keeps_what_was_edited():
+    book = "Name,Kind,EAD,PD,LGD / A,Homes,100,0.01,1"
+    flags = "--column asset_class=Kind --rho basel"
+    Path("r.toml").write_text(re.sub("Homes = .*", 'Homes = "revolving"', save(book, flags).toml))
+    assert repeat(book, flags).asset_correlations[0, 0] == pytest.approx(0.04)
+
+    book = "Name,EAD,Rating / A,100,A"
+    flags = "--ratings g.csv --ratings-lgd LGD"
+    save(book, flags, g="Rating,PD,LGD / A,0.01,0.5")
+    edit('lgd_unit = "fraction"', 'lgd_unit = "percent"')
+    repeat(book, flags, g="Rating,PD,LGD / A,0.01,50").gives(100, 0.5)
+
+
+def test_a_flag_replaces_the_evidence_for_what_it_overrides():
+    book = "Name,EAD,Rating,LGD / A,100,A,1"
+    save(book, "--ratings g.csv", g="Rating,PD (%) / A,0.5")
+    text = repeat(book, "--ratings g.csv --ratings-unit bp").toml
+    assert '# As you said.\nunit = "bp"' in text
+
+
+def test_a_matrix_that_is_no_longer_in_percent_is_refused_with_the_cause():
+    book = "Name,Sector,EAD,PD,LGD / A,x,100,0.01,1 / B,y,100,0.01,1"
+    save(book, "--correlation m.csv", m=",x,y / x,100,40 / y,40,100")
+    fractions = ",x,y / x,1,0.4 / y,0.4,1"
+    repeat(book, "--correlation m.csv", m=fractions).refuses('in percent; .* unit = "fraction"')
+    edit('unit = "percent"', 'unit = "fraction"')
+    assert repeat(book, "--correlation m.csv").factor_correlation == pytest.approx(0.4)
+
+
 def test_a_person_can_edit_it_and_flags_override_it():
     save()
     edit('"PD (%)" = "percent"', '"PD (%)" = "bp"')

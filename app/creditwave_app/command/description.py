@@ -21,7 +21,7 @@ def what_was_read(findings: Findings) -> Rows:
     source = "The synthetic example" if arguments.example else table.source
     facts = [
         ["Book", f"{source} ({table.form}): {_size(findings)}"],
-        ["Reading", f"as saved in {arguments.reading}" if arguments.reading else ""],
+        ["Reading", _saved_reading(findings)],
         ["Columns", ", ".join(_roles(findings))],
         ["Groups", listing(_groups(findings))],
         *(["Note", note.removeprefix(f"{table.source}: ")] for note in findings.notes),
@@ -30,6 +30,15 @@ def what_was_read(findings: Findings) -> Rows:
         ["Method", _method(findings)],
     ]
     return [[heading, fact] for heading, fact in facts if fact]
+
+
+def _saved_reading(findings: Findings) -> str:
+    read = findings.read
+    if read.stored is None:
+        return ""
+    if read.reading == read.stored:
+        return f"as saved in {findings.arguments.reading}"
+    return f"from {findings.arguments.reading}, with changes for this run"
 
 
 def _size(findings: Findings) -> str:

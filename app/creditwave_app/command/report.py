@@ -54,10 +54,15 @@ _KEY = (
 
 def page(findings: Findings, obligors: Shares, groups: list[Shares]) -> str:
     """The whole report."""
-    facts = what_was_read(findings)
+    # The accepted warnings have a section of their own.
+    as_notes = {entry.as_accepted() for entry in findings.accepted}
+    facts = [[heading, fact] for heading, fact in what_was_read(findings) if fact not in as_notes]
     parts = ["<h1>Credit portfolio risk</h1>", _paragraph(facts[0][1])]
     for warning in findings.warnings:
         parts.append(f'<p class="warning">Warning: {escape(str(warning))}</p>')
+    if findings.accepted:
+        codes = ", ".join(dict.fromkeys(entry.code for entry in findings.accepted))
+        parts.append(f'<p class="accepted"><a href="#accepted">Accepted warnings</a>: {codes}</p>')
     for heading, fact in facts:
         if heading in ("Note", "Model", "LGD"):
             parts.append(_paragraph(f"{heading}: {fact}"))
@@ -97,7 +102,7 @@ def _reading(findings: Findings) -> list[str]:
     """The accepted warnings, and the reading as --save-reading would write it."""
     parts = []
     if findings.accepted:
-        parts.append("<h2>Accepted warnings</h2>")
+        parts.append('<h2 id="accepted">Accepted warnings</h2>')
         parts += [f'<p class="accepted">{escape(str(entry))}</p>' for entry in findings.accepted]
     parts.append("<h2>How the files were read</h2>")
     parts.append(f"<pre>{escape(saved.as_toml(findings.read.reading))}</pre>")

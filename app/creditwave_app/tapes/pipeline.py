@@ -9,7 +9,7 @@ from creditwave.checks import InputError
 from creditwave.model import FactorModel
 from creditwave.portfolio import Portfolio
 from creditwave_app import advice
-from creditwave_app.tables import memory
+from creditwave_app.tables import cells, memory
 from creditwave_app.tables.layout import Layout, cut
 from creditwave_app.tables.sources import Source
 from creditwave_app.tables.table import Table
@@ -17,14 +17,26 @@ from creditwave_app.tapes import checks, saved
 from creditwave_app.tapes import options as overrides
 from creditwave_app.tapes.checks import Finding, snapshots
 from creditwave_app.tapes.checks.tape import Tape
-from creditwave_app.tapes.conversion import loans, matrix, model, obligors, ratings, rows
+from creditwave_app.tapes.conversion import fit, loans, matrix, model, obligors, ratings, rows
 from creditwave_app.tapes.options import Options
 from creditwave_app.tapes.proposal import matrix as matrix_proposal
 from creditwave_app.tapes.proposal import placement, storage
 from creditwave_app.tapes.proposal import portfolio as portfolio_proposal
 from creditwave_app.tapes.proposal import ratings as ratings_proposal
 from creditwave_app.tapes.proposal.record import Record, Wanted
-from creditwave_app.tapes.reading import MatrixReading, RatingsReading, Reading
+from creditwave_app.tapes.reading import MatrixReading, PortfolioReading, RatingsReading, Reading
+
+_TABLES = ("portfolio", "ratings", "correlation")
+# The choices that an option settles, whose earlier evidence then no longer applies
+_CHOICES_OF_OPTIONS = {
+    "decimal": [f"{table}.layout.decimal" for table in _TABLES],
+    "encoding": [f"{table}.layout.encoding" for table in _TABLES],
+    "sheet": ["portfolio.layout.sheet"],
+    "ratings_sheet": ["ratings.layout.sheet"],
+    "correlation_sheet": ["correlation.layout.sheet"],
+    "ratings_column": ["ratings.pd_column"],
+    "ratings_unit": ["ratings.unit"],
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +46,7 @@ class Outcome:
     portfolio: Portfolio
     model: FactorModel | None
     reading: Reading
+    stored: Reading | None  # as it was saved, before the options changed it
     loans: loans.Loans  # the rows behind the obligors
     who: obligors.Identities
     used: dict[str, list[int]]  # by role, the columns that the portfolio and model came from
@@ -92,6 +105,7 @@ def read(source: Any, options: Options, with_model: bool, wanted: Sequence[str] 
         portfolio=portfolio,
         model=factor_model,
         reading=reading,
+        stored=stored,
         loans=tape.loans,
         who=tape.who,
         used=used,
@@ -155,15 +169,54 @@ def _read_ratings(stored: Reading | None, options: Options, log: Log) -> ratings
     wanted = ratings_proposal.WANTED
     table, layout = _table(source, reading.layout, wanted, saved_part is not None, record)
     reading = replace(reading, layout=layout)
-    if saved_part is None or options.ratings_column not in (None, saved_part.pd_column):
+    if saved_part is None:
         reading = ratings_proposal.propose(table, reading, options.ratings_column, record)
     elif options.ratings_column is not None:
-        reading = replace(reading, confirmed=sorted({*reading.confirmed, "pd_column"}))
-    if options.ratings_lgd is not None:
+        reading = _with_pd_column(table, reading, options.ratings_column, record)
+    if options.ratings_lgd is not None and not _are_alike(options.ratings_lgd, reading.lgd_column):
         reading = ratings_proposal.with_lgd(table, reading, options.ratings_lgd, record)
     scale = ratings.convert(replace(table, decimal=reading.layout.decimal), reading)
     log.findings.extend(checks.run(checks.OF_THE_RATINGS, scale))
     return scale
+
+
+def _with_pd_column(
+    table: Table, stored: RatingsReading, asked: str, record: Record
+) -> RatingsReading:
+    """A rating table's saved reading, with the column or the horizon that the user now asks for."""
+    as_saved = replace(stored, confirmed=list(dict.fromkeys([*stored.confirmed, "pd_column"])))
+    if _are_alike(asked, stored.pd_column) or _are_alike(asked, stored.horizon):
+        return as_saved
+    trial = ratings_proposal.propose(table, stored, asked, Log().record("ratings"))
+    if (trial.pd_column, trial.horizon) == (stored.pd_column, stored.horizon):
+        return as_saved
+
+    # Horizons and states share one unit, which this month's numbers may be too small to show.
+    is_same_quantity = stored.dash_is_zero and trial.dash_is_zero
+    upright, side = ratings.upright(table, trial)
+    statement = ratings_proposal.stated_unit(upright, side, upright.position(trial.pd_column or ""))
+    if trial.pd_column == stored.pd_column or (is_same_quantity and statement is None):
+        with_settled_unit = replace(stored, confirmed=["unit"])
+        proposed = ratings_proposal.propose(table, with_settled_unit, asked, record)
+        return replace(proposed, confirmed=trial.confirmed)
+    return ratings_proposal.propose(table, stored, asked, record)
+
+
+def _are_alike(header: str, saved_header: str | None) -> bool:
+    return saved_header is not None and cells.loosely(header) == cells.loosely(saved_header)
+
+
+def _new_roles(stored: PortfolioReading, options: Options) -> list[str]:
+    """The roles that the options give to other columns than the saved reading does."""
+
+    def spellings(headers: list[str]) -> list[str]:
+        return sorted(map(cells.loosely, headers))
+
+    return [
+        role
+        for role, headers in options.named_columns().items()
+        if headers and spellings(headers) != spellings(stored.columns.get(role, []))
+    ]
 
 
 def _read_loans(
@@ -184,11 +237,22 @@ def _read_loans(
     choices = rows.RowChoices.of(table, options)
     if stored is None:
         reading = portfolio_proposal.propose(table, reading, options, choices, with_model, record)
-    else:  # a column that an option names is new to the reading, which so lacks its unit
-        named = [role for role, headers in options.named_columns().items() if headers]
-        reading = portfolio_proposal.describe_columns(table, table, reading, named, record)
+    else:
+        fit.refuse_stray_units(stored.portfolio, table, options.reading)
+        reading = fit.to_table(reading, table, options)
+        new_roles = _new_roles(stored.portfolio, options)  # the reading lacks their units
+        reading = portfolio_proposal.describe_columns(table, table, reading, new_roles, record)
 
     table = replace(table, decimal=reading.layout.decimal)
+    if stored is not None and options.decimal is None:
+        fit.refuse_another_mark(table, reading, choices)
+    elif options.decimal is not None:  # a mark that was proposed is that of every column
+        other_decimal = fit.with_other_mark(table, reading, choices)
+        reading = replace(reading, other_decimal=other_decimal or None)
+        record.because("other_decimal", "Their numbers have the other decimal mark.")
+    if not table.has_header:
+        reading = replace(reading, column_count=len(table.header))
+        record.because("column_count", "There is no header, so another count is refused.")
     converted = loans.convert(table, reading, scale, choices)
     log.notes.extend(converted.notes)
     who = obligors.Identities.of(converted.columns, reading.join_by_name)
@@ -204,7 +268,11 @@ def _read_dependence(
     if options.correlation is not None:
         saved_part = stored.correlation if stored else None
         correlations = read_matrix(saved_part, options, if_asset_correlations, log)
-        if saved_part is None or "loadings" in options.columns:
+        if (
+            stored is None
+            or saved_part is None
+            or "loadings" in _new_roles(stored.portfolio, options)
+        ):
             loadings = tape.reading.columns.get("loadings", [])
             factors = matrix_proposal.factors(
                 loadings, correlations.labels, log.record("correlation")
@@ -267,7 +335,13 @@ def _check_coverage(stored: Reading | None, options: Options, with_model: bool, 
 def _named_by_the_user(tape: Tape, options: Options) -> dict[str, str]:
     keys = [f"columns.{role}" for role in options.columns]
     keys += [f"units.{tape.table.header[tape.table.position(h)]}" for h in options.named_units()]
-    evidence = {f"portfolio.{key}": "As you said." for key in keys}
+    if "id" in options.columns:
+        keys.append("join_by_name")
+    paths = [f"portfolio.{key}" for key in keys]
+    for keyword, choices in _CHOICES_OF_OPTIONS.items():
+        if getattr(options, keyword) is not None:
+            paths += choices
+    evidence = dict.fromkeys(paths, "As you said.")
     evidence["portfolio.confirmed"] = (
         "What you have said outright, which the checks do not question."
     )

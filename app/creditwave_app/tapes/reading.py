@@ -48,6 +48,8 @@ class PortfolioReading:
     join_by_name: bool = False  # without an id, rows with one name are one obligor
     confirmed: list[str] = field(default_factory=list)  # roles
     confirmed_units: list[str] = field(default_factory=list)  # headers
+    other_decimal: list[str] | None = None  # headers of columns without the layout's decimal mark
+    column_count: int | None = None  # of a file without a header
 
 
 @dataclass(frozen=True)

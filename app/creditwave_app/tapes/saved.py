@@ -52,6 +52,8 @@ def load(path: Any) -> Reading:
     """The reading in a file. It is refused if damaged, or if this version cannot follow it."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"reading is a {type(path).__name__}; give the path of a saved reading")
+    if path == "":
+        raise InputError("the reading's path is empty; give the path of a saved reading")
     try:
         with Path(path).expanduser().open("rb") as file:
             content = file.read(_LARGEST_FILE)

@@ -9,7 +9,7 @@ from creditwave import correlation as matrices
 from creditwave.checks import MAX_FACTORS, Array, InputError
 from creditwave_app import advice
 from creditwave_app.tables import broken_rows, cells
-from creditwave_app.tables.numerals import Kind
+from creditwave_app.tables.numerals import UNITS, Kind
 from creditwave_app.tables.table import Table
 from creditwave_app.tapes.conversion import series
 from creditwave_app.tapes.reading import MatrixReading
@@ -140,6 +140,11 @@ def _of_matrix(
         notes.append(
             f"{table.source}: read as asset correlations, within sectors on the diagonal and "
             "between them off it"
+        )
+    if reading.unit != "fraction" and np.allclose(diagonal, 10.0 ** UNITS[reading.unit]):
+        remedy = (
+            f", and is read in {reading.unit}; for fractions, take the unit out of the header, or "
+            'set unit = "fraction" in a saved reading\'s [correlation]'
         )
     refuse(np.diag(np.abs(np.diag(values) - 1)), f"is on the diagonal; it must be 1{remedy}")
     if not reading.repair:
