@@ -266,3 +266,9 @@ def test_a_stored_reading_of_format_1(monkeypatch):
     found.gives(1375, 0.45 * (1150 * 0.011 + 225 * 0.05), obligors=2)
     assert found.factor_correlation == pytest.approx(0.4)
     assert found.asset_correlations[1, 1] == pytest.approx(0.15)
+
+
+def test_saving_needs_a_path():
+    Path("book.csv").write_text("exposure,pd,lgd\n100,0.01,0.5\n")
+    with pytest.raises(cw.InputError, match="give the path"):
+        cw.read_portfolio("book.csv", save_reading=True)

@@ -5,9 +5,11 @@ import logging
 import warnings
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
+from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from creditwave.checks import InputError
 from creditwave.model import FactorModel
 from creditwave.portfolio import Portfolio
 from creditwave_app import writing
@@ -162,6 +164,8 @@ def _read(source: Any, keywords: dict[str, Any], with_model: bool) -> pipeline.O
     path = keywords.pop("save_reading", None)
     options = Options(**keywords)
     if path is not None:
+        if not isinstance(path, str | PathLike):
+            raise InputError(f"save_reading is {path!r}; give the path of the file to write")
         inputs = [source, options.ratings, options.correlation]
         writing.check_target(Path(path), inputs, f"save_reading={str(path)!r}")
     outcome = pipeline.read(source, options, with_model)
