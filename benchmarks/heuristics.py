@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import creditwave as cw
-from creditwave.adaptive.quadrature import Integral
+from creditwave.adaptive.quadrature.integral import Integral
 from tests.oracles import bank_books, truth
 
 BOOKS = 30  # generated ones, beside the bank books
@@ -21,15 +21,15 @@ EFFORT = 0.05  # a run that has lost its way stops early, and warns
 
 # The constant that switches each off, and its value.
 SWITCHES: dict[str, tuple[str, Any]] = {
-    "Fitting the mixture by EM": ("importance._EM_ROUNDS", 0),
-    "Merging its components": ("fitting.simplest", lambda mixture, *_: mixture),
-    "Stretching every axis": ("importance._WASTEFUL", np.inf),
-    "Gathering along one cause": ("fitting._NARROW", 0),
-    "The shear": ("fitting._WIDEST_SHEAR", 0),
-    "Lines": ("importance._COSTLY", np.inf),
-    "Frequency bands": ("bands._EDGES", []),
-    "The search for fine steps": ("fine_steps._SAFETY", 0),
-    "An exact VaR where it is cheap": ("atoms.SINGLE_OUT", 0),
+    "Fitting the mixture by EM": ("importance.pilot._EM_ROUNDS", 0),
+    "Merging its components": ("importance.fitting.simplest", lambda mixture, *_: mixture),
+    "Stretching every axis": ("importance.pilot._WASTEFUL", np.inf),
+    "Gathering along one cause": ("importance.fitting._NARROW", 0),
+    "The shear": ("importance.fitting._WIDEST_SHEAR", 0),
+    "Lines": ("importance.pilot._COSTLY", np.inf),
+    "Frequency bands": ("characteristic.bands._EDGES", []),
+    "The search for fine steps": ("inversion.fine_steps._SAFETY", 0),
+    "An exact VaR where it is cheap": ("inversion.atoms.SINGLE_OUT", 0),
 }
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import creditwave as cw
-from creditwave.adaptive import enumeration
+from creditwave.adaptive.refinement import enumeration
 from tests.oracles.books import REFERENCE, enumerate_defaults, exact_risk, named
 from tests.oracles.truth import Case, generated
 

@@ -7,15 +7,15 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import creditwave as cw
-from creditwave.adaptive import importance
-from creditwave.adaptive.atoms import common_unit
-from creditwave.adaptive.characteristic import Spectrum
-from creditwave.adaptive.conditional import LANES, conditional
-from creditwave.adaptive.cumulants import Direct, Grid, Tables
-from creditwave.adaptive.lines import NODES, Lines
-from creditwave.adaptive.matmul import matmul
-from creditwave.adaptive.quadrature import Rule
-from creditwave.adaptive.reduction import reduce_book
+from creditwave.adaptive.characteristic.cumulants import Direct, Grid, Tables
+from creditwave.adaptive.characteristic.spectrum import Spectrum
+from creditwave.adaptive.importance import pilot as importance
+from creditwave.adaptive.inversion.atoms import common_unit
+from creditwave.adaptive.laws.defaults import LANES, conditional
+from creditwave.adaptive.laws.matmul import matmul
+from creditwave.adaptive.quadrature.integral import Rule
+from creditwave.adaptive.quadrature.lines import NODES, Lines
+from creditwave.adaptive.reduction.groups import reduce_book
 from creditwave.inversion.filtered import Window
 from creditwave.obligors import Obligors
 from creditwave.transforms import beta

@@ -9,18 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from creditwave.adaptive import atoms, enumeration
-from creditwave.adaptive.conditional import ROUNDING
-from creditwave.adaptive.contributions import contributions as fourier_rates
-from creditwave.adaptive.enumeration import EnumeratedRates, Enumeration
-from creditwave.adaptive.fourier import Fourier
-from creditwave.adaptive.importance import pilot
-from creditwave.adaptive.measures import Measures
-from creditwave.adaptive.quadrature import Job
-from creditwave.adaptive.rates import ES, TOLERANCES, VAR, Rates, share_out
-from creditwave.adaptive.reduction import reduce_book
-from creditwave.adaptive.refinement import refine
-from creditwave.adaptive.tail import Tail
+from creditwave.adaptive.contributions.fourier import contributions as fourier_rates
+from creditwave.adaptive.contributions.rates import ES, TOLERANCES, VAR, Rates, share_out
+from creditwave.adaptive.importance.pilot import pilot
+from creditwave.adaptive.inversion import atoms
+from creditwave.adaptive.inversion.measures import Measures
+from creditwave.adaptive.inversion.tail import Tail
+from creditwave.adaptive.laws.defaults import ROUNDING
+from creditwave.adaptive.quadrature.integral import Job
+from creditwave.adaptive.reduction.groups import reduce_book
+from creditwave.adaptive.refinement import enumeration
+from creditwave.adaptive.refinement.enumeration import EnumeratedRates, Enumeration
+from creditwave.adaptive.refinement.fourier import Fourier
+from creditwave.adaptive.refinement.loop import refine
 from creditwave.blocks import Workers, one_blas_thread
 from creditwave.checks import AccuracyWarning, Array, between, random_seed
 from creditwave.obligors import Obligors

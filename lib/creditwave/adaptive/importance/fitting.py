@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from creditwave.adaptive.densities import (
+from creditwave.adaptive.importance.densities import (
     SCORES,
     Logistic,
     Mixture,
@@ -11,7 +11,7 @@ from creditwave.adaptive.densities import (
     Stretched,
     log_mean_loss,
 )
-from creditwave.adaptive.reduction import CERTAIN, Groups
+from creditwave.adaptive.reduction.groups import CERTAIN, Groups
 from creditwave.checks import Array
 
 _GRID = np.linspace(-16, 16, 641)  # on which the density of one axis is worked out

@@ -9,14 +9,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from creditwave.adaptive import large_kernels, lines, linked_kernels
-from creditwave.adaptive.conditional import LANES, tiles
-from creditwave.adaptive.cumulants import Direct, Grid, Tables
-from creditwave.adaptive.large_kernels import Large
-from creditwave.adaptive.lines import Lines
-from creditwave.adaptive.quadrature import Sums
-from creditwave.adaptive.reduction import Groups
-from creditwave.adaptive.small_kernels import ORDER
+from creditwave.adaptive.characteristic.cumulants import Direct, Grid, Tables
+from creditwave.adaptive.laws import large_loans as large_kernels
+from creditwave.adaptive.laws import linked as linked_kernels
+from creditwave.adaptive.laws.defaults import LANES, tiles
+from creditwave.adaptive.laws.large_loans import Large
+from creditwave.adaptive.laws.small_loans import ORDER
+from creditwave.adaptive.quadrature import lines
+from creditwave.adaptive.quadrature.integral import Sums
+from creditwave.adaptive.quadrature.lines import Lines
+from creditwave.adaptive.reduction.groups import Groups
 from creditwave.checks import Array
 from creditwave.inversion.filtered import Window
 from creditwave.transforms import beta

@@ -10,8 +10,8 @@ from numpy import float32 as f32
 from numpy.polynomial import Chebyshev, Polynomial
 from scipy import special
 
-from creditwave.adaptive.matmul import matmul
-from creditwave.adaptive.reduction import Classes
+from creditwave.adaptive.laws.matmul import matmul
+from creditwave.adaptive.reduction.groups import Classes
 from creditwave.checks import Array
 from creditwave.compiled import inline, kernel, wide_vectors
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy import float32 as f32
 
-from creditwave.adaptive.conditional import LANES, conditional
-from creditwave.adaptive.large_kernels import (
+from creditwave.adaptive.laws.defaults import LANES, conditional
+from creditwave.adaptive.laws.large_loans import (
     Large,
     complex_exp,
     over_factor,

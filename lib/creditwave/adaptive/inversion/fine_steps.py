@@ -9,8 +9,8 @@ import numpy as np
 from scipy import fft
 
 from creditwave import lgd
-from creditwave.adaptive.importance import Pilot
-from creditwave.adaptive.reduction import Groups
+from creditwave.adaptive.importance.pilot import Pilot
+from creditwave.adaptive.reduction.groups import Groups
 from creditwave.checks import Array
 
 _CELL, _FINEST_CELL = 1 / 40, 2e-6  # losses are rounded to this share of rtol, and of the VaR

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
-from creditwave.adaptive.conditional import ROUNDING
-from creditwave.adaptive.fine_steps import FineSteps
-from creditwave.adaptive.measures import Measures
-from creditwave.adaptive.quadrature import COVERAGE, Job, standard_error
+from creditwave.adaptive.inversion.fine_steps import FineSteps
+from creditwave.adaptive.inversion.measures import Measures
+from creditwave.adaptive.laws.defaults import ROUNDING
+from creditwave.adaptive.quadrature.integral import COVERAGE, Job, standard_error
 from creditwave.checks import Array
 from creditwave.inversion.filtered import GAUSSIAN, SHARP, Window
 from creditwave.result import Curve

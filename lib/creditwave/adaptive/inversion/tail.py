@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from creditwave.adaptive.characteristic import Spectrum
-from creditwave.adaptive.fourier import window_around
-from creditwave.adaptive.measures import Measures
-from creditwave.adaptive.quadrature import Integral, Job
-from creditwave.adaptive.reduction import Groups
+from creditwave.adaptive.characteristic.spectrum import Spectrum
+from creditwave.adaptive.inversion.measures import Measures
+from creditwave.adaptive.quadrature.integral import Integral, Job
+from creditwave.adaptive.reduction.groups import Groups
+from creditwave.adaptive.refinement.fourier import window_around
 from creditwave.blocks import Workers, one_blas_thread
 from creditwave.checks import Array
 from creditwave.inversion.filtered import PERIOD, REACH, Window

@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from creditwave.adaptive import fitting
-from creditwave.adaptive.characteristic import Spectrum
-from creditwave.adaptive.conditional import LANES
-from creditwave.adaptive.cumulants import Direct, Grid
-from creditwave.adaptive.densities import Density, Logistic, Stretched
-from creditwave.adaptive.lines import Lines
-from creditwave.adaptive.quadrature import LATTICE_AXES, Rule
-from creditwave.adaptive.reduction import Groups
+from creditwave.adaptive.characteristic.cumulants import Direct, Grid
+from creditwave.adaptive.characteristic.spectrum import Spectrum
+from creditwave.adaptive.importance import fitting
+from creditwave.adaptive.importance.densities import Density, Logistic, Stretched
+from creditwave.adaptive.laws.defaults import LANES
+from creditwave.adaptive.quadrature.integral import LATTICE_AXES, Rule
+from creditwave.adaptive.quadrature.lines import Lines
+from creditwave.adaptive.reduction.groups import Groups
 from creditwave.blocks import Workers
 from creditwave.checks import Array
 from creditwave.inversion.filtered import GAUSSIAN, Window

@@ -12,8 +12,8 @@ For fixed LGDs `random_lgd` is None and not False, so that numba compiles the sh
 import numpy as np
 from numpy import float32 as f32
 
-from creditwave.adaptive.conditional import LANES, conditional
-from creditwave.adaptive.reduction import Classes
+from creditwave.adaptive.laws.defaults import LANES, conditional
+from creditwave.adaptive.reduction.groups import Classes
 from creditwave.checks import Array
 from creditwave.compiled import inline, kernel, wide_vectors
 

@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from creditwave.adaptive.characteristic import Spectrum
-from creditwave.adaptive.quadrature import Integral, Integrand, Job
+from creditwave.adaptive.characteristic.spectrum import Spectrum
+from creditwave.adaptive.quadrature.integral import Integral, Integrand, Job
 from creditwave.checks import Array
 from creditwave.inversion.filtered import Window
 

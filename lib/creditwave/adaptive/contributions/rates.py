@@ -12,8 +12,8 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from creditwave.adaptive.quadrature import REPLICATES
-from creditwave.adaptive.reduction import Groups
+from creditwave.adaptive.quadrature.integral import REPLICATES
+from creditwave.adaptive.reduction.groups import Groups
 from creditwave.checks import Array
 
 VAR, ES = 0, 1  # the rows of every array here

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from creditwave.adaptive import lines
-from creditwave.adaptive.characteristic import Spectrum, Split
-from creditwave.adaptive.conditional import LANES
-from creditwave.adaptive.cumulants import Direct
-from creditwave.adaptive.quadrature import Sums
-from creditwave.adaptive.reduction import Groups
-from creditwave.adaptive.small_kernels import ORDER
+from creditwave.adaptive.characteristic.cumulants import Direct
+from creditwave.adaptive.characteristic.spectrum import Spectrum, Split
+from creditwave.adaptive.laws.defaults import LANES
+from creditwave.adaptive.laws.small_loans import ORDER
+from creditwave.adaptive.quadrature import lines
+from creditwave.adaptive.quadrature.integral import Sums
+from creditwave.adaptive.reduction.groups import Groups
 from creditwave.checks import Array
 
 _WAY_BACK = 2.5  # the work with the parts, over that without

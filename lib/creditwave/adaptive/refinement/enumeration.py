@@ -5,12 +5,12 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from creditwave.adaptive.atoms import EXACT, among_atoms
-from creditwave.adaptive.measures import Measures
-from creditwave.adaptive.quadrature import REPLICATES, Integral, Job, Sums
-from creditwave.adaptive.rates import TOLERANCES, Rates, Watched
-from creditwave.adaptive.reduction import Groups
-from creditwave.adaptive.refinement import Errors
+from creditwave.adaptive.contributions.rates import TOLERANCES, Rates, Watched
+from creditwave.adaptive.inversion.atoms import EXACT, among_atoms
+from creditwave.adaptive.inversion.measures import Measures
+from creditwave.adaptive.quadrature.integral import REPLICATES, Integral, Job, Sums
+from creditwave.adaptive.reduction.groups import Groups
+from creditwave.adaptive.refinement.loop import Errors
 from creditwave.checks import Array
 
 T = TypeVar("T")

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from creditwave.adaptive import small_kernels
-from creditwave.adaptive.conditional import LANES, tiles
-from creditwave.adaptive.reduction import CERTAIN, Groups, t_scale
-from creditwave.adaptive.small_kernels import ORDER
+from creditwave.adaptive.laws import small_loans as small_kernels
+from creditwave.adaptive.laws.defaults import LANES, tiles
+from creditwave.adaptive.laws.small_loans import ORDER
+from creditwave.adaptive.reduction.groups import CERTAIN, Groups, t_scale
 from creditwave.blocks import Workers
 from creditwave.checks import Array
 from creditwave.compiled import inline, kernel

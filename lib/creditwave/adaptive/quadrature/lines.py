@@ -11,9 +11,9 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import special
 
-from creditwave.adaptive.conditional import LANES
-from creditwave.adaptive.cumulants import Cumulants, Direct
-from creditwave.adaptive.reduction import Groups, t_scale
+from creditwave.adaptive.characteristic.cumulants import Cumulants, Direct
+from creditwave.adaptive.laws.defaults import LANES
+from creditwave.adaptive.reduction.groups import Groups, t_scale
 from creditwave.checks import Array
 from creditwave.transforms.rules import normal_rule
 

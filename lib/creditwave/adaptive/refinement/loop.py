@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple, Protocol, TypeVar
 
-from creditwave.adaptive.quadrature import Job
+from creditwave.adaptive.quadrature.integral import Job
 
 T = TypeVar("T")
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from creditwave.adaptive.cumulants import SMALLEST_SIZE, Direct
-from creditwave.adaptive.reduction import Groups
+from creditwave.adaptive.characteristic.cumulants import SMALLEST_SIZE, Direct
+from creditwave.adaptive.reduction.groups import Groups
 from creditwave.checks import Array
 
 SCORES = np.linspace(-7, 7, 141)  # the normal scores of all points lie within these

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from creditwave.adaptive import atoms
-from creditwave.adaptive.bands import FEWEST, MOST, Band, Bands, entries
-from creditwave.adaptive.characteristic import Spectrum
-from creditwave.adaptive.fine_steps import FineSteps
-from creditwave.adaptive.importance import Pilot
-from creditwave.adaptive.inversion import Inversion
-from creditwave.adaptive.measures import Measures
-from creditwave.adaptive.quadrature import REPLICATES, Job
-from creditwave.adaptive.refinement import Errors
+from creditwave.adaptive.characteristic.bands import FEWEST, MOST, Band, Bands, entries
+from creditwave.adaptive.characteristic.spectrum import Spectrum
+from creditwave.adaptive.importance.pilot import Pilot
+from creditwave.adaptive.inversion import atoms
+from creditwave.adaptive.inversion.fine_steps import FineSteps
+from creditwave.adaptive.inversion.measures import Measures
+from creditwave.adaptive.inversion.smoothed import Inversion
+from creditwave.adaptive.quadrature.integral import REPLICATES, Job
+from creditwave.adaptive.refinement.loop import Errors
 from creditwave.checks import Array
 from creditwave.inversion.filtered import PERIOD, SHARP, Window
 

@@ -6,12 +6,12 @@ from math import lcm
 
 import numpy as np
 
-from creditwave.adaptive.characteristic import Spectrum
-from creditwave.adaptive.conditional import LANES, ROUNDING
-from creditwave.adaptive.measures import Measures
-from creditwave.adaptive.quadrature import COVERAGE, REPLICATES, Job, standard_error
-from creditwave.adaptive.reduction import Groups
-from creditwave.adaptive.refinement import Task, refine
+from creditwave.adaptive.characteristic.spectrum import Spectrum
+from creditwave.adaptive.inversion.measures import Measures
+from creditwave.adaptive.laws.defaults import LANES, ROUNDING
+from creditwave.adaptive.quadrature.integral import COVERAGE, REPLICATES, Job, standard_error
+from creditwave.adaptive.reduction.groups import Groups
+from creditwave.adaptive.refinement.loop import Task, refine
 from creditwave.checks import Array
 from creditwave.inversion.filtered import SHARP, Window
 from creditwave.result import Curve

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32 as f32
 
-from creditwave.adaptive.conditional import LANES, conditional
-from creditwave.adaptive.reduction import Classes
+from creditwave.adaptive.laws.defaults import LANES, conditional
+from creditwave.adaptive.reduction.groups import Classes
 from creditwave.checks import Array
 from creditwave.compiled import inline, kernel, wide_vectors
 

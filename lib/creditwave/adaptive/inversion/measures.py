@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from creditwave.adaptive.refinement import Errors
+from creditwave.adaptive.refinement.loop import Errors
 from creditwave.inversion.filtered import SHARP, Window
 from creditwave.result import Curve
 

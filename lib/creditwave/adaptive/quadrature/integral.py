@@ -11,11 +11,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from creditwave.adaptive import lines
-from creditwave.adaptive.conditional import LANES
-from creditwave.adaptive.densities import Density, Logistic
-from creditwave.adaptive.lines import Lines
-from creditwave.adaptive.reduction import Groups
+from creditwave.adaptive.importance.densities import Density, Logistic
+from creditwave.adaptive.laws.defaults import LANES
+from creditwave.adaptive.quadrature import lines
+from creditwave.adaptive.quadrature.lines import Lines
+from creditwave.adaptive.reduction.groups import Groups
 from creditwave.blocks import Workers
 from creditwave.checks import Array
 

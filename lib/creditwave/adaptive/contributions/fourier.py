@@ -5,14 +5,14 @@ from typing import cast
 
 import numpy as np
 
-from creditwave.adaptive.bands import Band, Bands, entries
-from creditwave.adaptive.characteristic import Spectrum
-from creditwave.adaptive.inversion import COARSER
-from creditwave.adaptive.measures import Measures
-from creditwave.adaptive.parts import Parts
-from creditwave.adaptive.quadrature import Job
-from creditwave.adaptive.rates import ES, TOLERANCES, VAR, Rates, Watched
-from creditwave.adaptive.refinement import Errors, refine
+from creditwave.adaptive.characteristic.bands import Band, Bands, entries
+from creditwave.adaptive.characteristic.spectrum import Spectrum
+from creditwave.adaptive.contributions.numerators import Parts
+from creditwave.adaptive.contributions.rates import ES, TOLERANCES, VAR, Rates, Watched
+from creditwave.adaptive.inversion.measures import Measures
+from creditwave.adaptive.inversion.smoothed import COARSER
+from creditwave.adaptive.quadrature.integral import Job
+from creditwave.adaptive.refinement.loop import Errors, refine
 from creditwave.checks import Array
 from creditwave.inversion.filtered import GAUSSIAN, SHARP, Window
 

@@ -1,0 +1,1 @@
+"""Step 2, the importance density: where the scenarios of the factors are drawn."""

@@ -1,0 +1,1 @@
+"""Step 5, inversion: VaR, ES, their errors and the tail of the loss distribution."""

@@ -1,0 +1,1 @@
+"""The conditional loss laws: what one loan loses, given the factors."""
