@@ -22,27 +22,28 @@ EFFORT = 0.05  # a run that has lost its way stops early, and warns
 # The constant that switches each off, and its value.
 SWITCHES: dict[str, tuple[str, Any]] = {
     "Fitting the mixture by EM": ("importance.pilot._EM_ROUNDS", 0),
-    "Merging its components": ("importance.fitting.simplest", lambda mixture, *_: mixture),
-    "Stretching every axis": ("importance.pilot._WASTEFUL", np.inf),
-    "Gathering along one cause": ("importance.fitting._NARROW", 0),
-    "The shear": ("importance.fitting._WIDEST_SHEAR", 0),
-    "Lines": ("importance.pilot._COSTLY", np.inf),
+    "Merging its components": ("importance.mixture.simplest", lambda mixture, *_: mixture),
+    "Stretching every axis": ("importance.pilot._INEFFICIENT", np.inf),
+    "Stretching along one mode": ("importance.stretched._NARROW", 0),
+    "The shear": ("importance.sheared._WIDEST_SHEAR", 0),
+    "Lines": ("quadrature.choice._COSTLY", np.inf),
     "Frequency bands": ("characteristic.bands._EDGES", []),
     "The search for fine steps": ("inversion.fine_steps._SAFETY", 0),
-    "An exact VaR where it is cheap": ("inversion.atoms.SINGLE_OUT", 0),
+    "An exact VaR where it is cheap": ("refinement.measuring.EXACT_VAR_SHARE", 0),
 }
 
 
 def _run(problem: tuple) -> tuple[float, float, float, bool]:
     """The work, the VaR, its error, and whether it warned."""
-    work, double = [], Integral.double
+    work = []
+    doubled = Integral.doubled
 
-    def counted(integral: Integral) -> None:
+    def counted(integral: Integral) -> Integral:
         work.append(integral.next_work)
-        double(integral)
+        return doubled(integral)
 
     with (
-        mock.patch.object(Integral, "double", counted),
+        mock.patch.object(Integral, "doubled", counted),
         warnings.catch_warnings(record=True) as said,
     ):
         warnings.simplefilter("always", cw.AccuracyWarning)

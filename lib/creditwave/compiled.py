@@ -18,23 +18,41 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
 }
+# Code that only fills its caller's arrays needs no reference counts, and compiles far sooner.
+_NO_ALLOCATION: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True}
 
 
 def kernel(function: F) -> F:
     """Compile on first call, cache on disk, and release the GIL so that threads run in parallel."""
-    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        return cast(F, _needs_compiler)
-    remember_source(function)
-    compiled = numba.njit(**_OPTIONS)(function)
-    with suppress(RuntimeError, OSError):  # with no folder to write in, every process compiles
-        compiled._cache = KernelCache(function, _OPTIONS)
-    return cast(F, compiled)
+    return _compile(function, _OPTIONS)
 
 
 def inline(function: F) -> F:
     """A scalar helper for kernels, which must be inlined for their loops to vectorise."""
     remember_source(function)
     return cast(F, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+def vector_kernel(function: F) -> F:
+    """A `kernel` that is written with explicit vectors, and allocates nothing."""
+    return _compile(function, _OPTIONS | _NO_ALLOCATION)
+
+
+def vector_inline(function: F) -> F:
+    """A helper for such kernels. It cannot be called from Python, which has no vectors."""
+    remember_source(function)
+    options: dict[str, Any] = _OPTIONS | _NO_ALLOCATION | {"no_cpython_wrapper": True}
+    return cast(F, numba.njit(forceinline=True, **options)(function))
+
+
+def _compile(function: F, options: dict[str, Any]) -> F:
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return cast(F, _needs_compiler)
+    remember_source(function)
+    compiled = numba.njit(**options)(function)
+    with suppress(RuntimeError, OSError):  # with no folder to write in, every process compiles
+        compiled._cache = KernelCache(function, options)
+    return cast(F, compiled)
 
 
 def _needs_compiler(*_: Any, **__: Any) -> NoReturn:

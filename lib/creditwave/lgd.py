@@ -52,13 +52,13 @@ def moment_ratio(mean: Array, dispersion: Array, order: Array | int) -> Array:
     return (mean * (1 - dispersion) + order * dispersion) / (1 + (order - 1) * dispersion)
 
 
-def reach(mean: Array, dispersion: Array, linked: Array) -> Array:
+def reach(mean: Array, dispersion: Array, linked: bool) -> Array:
     """The size of a large LGD: the fixed one whose seventh moment grows alike from its first.
 
     Under the link the mean moves a quarter of the way to 1, as in a downturn. It counts as 1 / 2 at
     least, so that no LGD is more than twice the result.
     """
-    stressed = np.where(linked, np.maximum((1 + 3 * mean) / 4, 1 / 2), mean)
+    stressed = np.maximum((1 + 3 * mean) / 4, 1 / 2) if linked else mean
     growth = np.ones(len(mean))
     for order in range(1, 7):
         growth *= moment_ratio(stressed, dispersion, order)

@@ -136,6 +136,12 @@ class Obligors:
                     "use cw.Adaptive() or cw.MonteCarlo()"
                 )
 
+    def counting_defaults(self) -> Self:
+        """The same loans with a loss of 1 each, so that the loss is the number of defaults."""
+        ones = np.ones(len(self))
+        loss = ones * self.count
+        return replace(self, loss=loss, lgd=ones, dispersion=0 * ones, loss_threshold=None)
+
     def take(self, index: Array | slice) -> Self:
         """Some of the obligors."""
         loss = self.loss[index]

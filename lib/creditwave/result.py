@@ -43,6 +43,9 @@ class Estimate:
     es_error: float | None = None
     var_contributions: Array | None = None
     es_contributions: Array | None = None
+    var_contribution_errors: Array | None = None  # half-widths of 95% intervals, one for each row
+    es_contribution_errors: Array | None = None
+    notes: tuple[str, ...] = ()  # what a reader of these numbers should know, in sentences
     details: Mapping[str, Any] = field(default_factory=dict)  # diagnostics; keys may change
 
     def tail(self, x: ArrayLike) -> Any:

@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import creditwave as cw
-from creditwave.adaptive.refinement import enumeration
 from tests.oracles.books import REFERENCE, enumerate_defaults, exact_risk, named
 from tests.oracles.truth import Case, generated
 
@@ -64,7 +63,7 @@ def test_small_books_are_exact(seed, size, nu, whole):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_the_transform_finds_lumpy_books_within_its_error(monkeypatch, seed):
-    monkeypatch.setattr(enumeration, "MOST_LOANS", 0)
+    monkeypatch.setattr("creditwave.adaptive.refinement.enumeration.FEW_LOANS", 0)
     random = np.random.default_rng(seed)
     loss, pd, rho = random.lognormal(size=14), random.uniform(0, 0.05, 14), random.random(14) * 0.6
     var, es, *_ = exact_risk(loss, *enumerate_defaults(pd, rho**0.5), 0.99)

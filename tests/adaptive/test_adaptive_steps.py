@@ -7,15 +7,23 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import creditwave as cw
-from creditwave.adaptive.characteristic.cumulants import Direct, Grid, Tables
-from creditwave.adaptive.characteristic.spectrum import Spectrum
-from creditwave.adaptive.importance import pilot as importance
-from creditwave.adaptive.inversion.atoms import common_unit
-from creditwave.adaptive.laws.defaults import LANES, conditional
-from creditwave.adaptive.laws.matmul import matmul
-from creditwave.adaptive.quadrature.integral import Rule
+from creditwave.adaptive import vectors
+from creditwave.adaptive.characteristic.cumulants import DirectSums
+from creditwave.adaptive.characteristic.spectrum import SpectrumIntegrand
+from creditwave.adaptive.characteristic.tables import Nodes, Tables
+from creditwave.adaptive.characteristic.windows import common_unit
+from creditwave.adaptive.importance.pilot import run_pilot
+from creditwave.adaptive.laws.defaults import (
+    TILE,
+    Loadings,
+    Scenarios,
+    conditional_pds,
+    systematic_terms,
+)
+from creditwave.adaptive.quadrature import choice
 from creditwave.adaptive.quadrature.lines import NODES, Lines
-from creditwave.adaptive.reduction.groups import reduce_book
+from creditwave.adaptive.quadrature.rule import Rule
+from creditwave.adaptive.reduction.merging import reduce_portfolio
 from creditwave.inversion.filtered import Window
 from creditwave.obligors import Obligors
 from creditwave.transforms import beta
@@ -24,7 +32,16 @@ LEGENDRE = special.roots_legendre(400)
 
 
 def reduced(book, model):
-    return reduce_book(Obligors.of(book, model), np.float32)[0]
+    return reduce_portfolio(Obligors.of(book, model))[0].in_single_precision()
+
+
+def rule_for(groups):
+    return choice.choose_rule(groups, run_pilot(groups, 0.999, 0), 1e-3, 0)
+
+
+def kernel_pds(classes, factors):
+    scenarios = Scenarios(np.ones(factors.shape[1]), factors).packed()
+    return vectors.unpack(conditional_pds(classes.threshold, classes.loadings, scenarios))
 
 
 def varied_book(size, seed=0, **lgd):
@@ -35,21 +52,24 @@ def varied_book(size, seed=0, **lgd):
 
 def test_the_kernel_normal_cdf_is_accurate_relative_to_itself():
     classes = reduced(cw.Portfolio(1, 0.5), cw.FactorModel.one_factor(0.5)).classes  # p = Phi(-y)
-    for x in np.linspace(-7.5, 8, LANES * 100, dtype=np.float32).reshape(100, LANES):
-        p = conditional(classes, 0, 1, np.array([np.ones(LANES), -x], np.float32))[0][0]
+    for x in np.linspace(-7.5, 8, TILE * 100, dtype=np.float32).reshape(100, TILE):
+        p = kernel_pds(classes, -x[None])[0]
         assert (np.abs(p / special.ndtr(x.astype(float)) - 1) < np.where(x > -5, 1e-5, 1e-4)).all()
 
 
-@given(st.integers(0, 10), st.integers(1, 101), st.sampled_from([32, 128]))
-def test_the_tiled_product_equals_numpys_at_any_shape(rows, depth, columns):
+@given(st.integers(0, 10), st.integers(1, 101))
+def test_the_dense_product_equals_numpys_at_any_shape(rows, depth):
     random = np.random.default_rng(rows)  # small whole numbers, so that no sum is rounded
-    a = random.integers(-9, 10, (rows, depth)).astype(np.float32)
-    b = random.integers(-9, 10, (depth, columns)).astype(np.float32)
-    assert np.array_equal(matmul(a, b), a @ b)
+    values = random.integers(-9, 10, (rows, depth)).astype(np.float32)
+    factors = random.integers(-9, 10, (depth, vectors.WIDTH))
+    loadings = Loadings(values, np.empty((rows, 0), np.int32))
+    out = vectors.empty((rows,), np.float32)
+    systematic_terms(loadings, 0, rows, vectors.pack(factors, np.float32), 0, out)
+    assert np.array_equal(out, values @ factors)
 
 
 @given(st.lists(st.integers(1, 10**5), min_size=1, max_size=30), st.floats(1e-6, 1e6))
-def test_the_lattice_is_found_in_any_unit(multiples, unit):
+def test_the_grid_of_losses_is_found_in_any_unit(multiples, unit):
     expected = unit * np.gcd.reduce(multiples)
     assert common_unit(unit * np.array(multiples)) == pytest.approx(expected)
 
@@ -59,13 +79,13 @@ def test_sparse_and_dense_loadings_give_the_definitions_pds(share):
     book, random = varied_book(60)
     loadings = random.uniform(-0.15, 0.15, (60, 40)) * (random.random((60, 40)) < share)
     model = cw.FactorModel.from_loadings(loadings)
-    groups, member = reduce_book(Obligors.of(book, model), np.float32)
-    assert bool(groups.classes.columns.shape[1]) == (share < 1)
-    y = random.normal(size=(40, LANES))
+    groups, member = reduce_portfolio(Obligors.of(book, model))
+    assert groups.classes.loadings.is_sparse == (share < 1)
+    y = random.normal(size=(40, TILE))
     level = stats.norm.ppf(book.pd)[:, None] - loadings @ y
     expected = stats.norm.cdf(level / np.sqrt(1 - (loadings**2).sum(axis=1, keepdims=True)))
-    p = conditional(groups.classes, 0, 60, np.vstack([np.ones(LANES), y]).astype(np.float32))[0]
-    assert p[groups.kind[member]] == pytest.approx(expected, rel=1e-4, abs=1e-12)
+    p = kernel_pds(groups.classes, y)
+    assert p[groups.class_of[member]] == pytest.approx(expected, rel=1e-4, abs=1e-12)
 
 
 @pytest.mark.parametrize("nu", [None, 12])
@@ -74,15 +94,15 @@ def test_tables_agree_with_the_sum_over_loans_there_and_back(nu, link):
     book, random = varied_book(6000, lgd_sd=0.2)
     sector, rho = random.integers(0, 3, 6000), random.uniform(0.03, 0.3, 6000)
     groups = reduced(book, cw.FactorModel.from_sectors(sector, rho, np.eye(3), nu, lgd_link=link))
-    size, grid = groups.large_loss / groups.large_loss.max() * 2, Grid.of(groups)
-    direct, tables = Direct(groups, size), Tables(groups, size, grid)
-    factors = groups.factors(random.normal(-1, 1, (LANES, groups.dimension)))
+    size, grid = groups.large_loss / groups.large_loss.max() * 2, Nodes.of(groups)
+    direct, tables = DirectSums(groups, size), Tables(groups, size, grid)
+    factors = groups.scenarios(random.normal(-1, 1, (TILE, groups.dimension)))
     expected = direct.cumulants(factors)
     terms = (tables.cumulants(factors) - expected) / special.factorial(np.arange(1, 7))[:, None]
     assert (np.abs(terms) < 1e-5 * expected[0].mean()).all()
-    weights = random.random((2, 6, LANES)) / special.factorial(np.arange(6))[:, None]
-    back = tables.parts(tables.gather(factors, weights))
-    assert back == pytest.approx(direct.gather(factors, weights), rel=1e-4)
+    weights = random.random((2, 6, TILE)) / special.factorial(np.arange(6))[:, None]
+    back = tables.to_groups(tables.adjoint(factors, weights))
+    assert back == pytest.approx(direct.numerators(factors, weights), rel=1e-4)
 
 
 @pytest.mark.parametrize("nu", [None, 6])
@@ -93,19 +113,19 @@ def test_the_control_variates_closed_form_is_the_mean_over_lines(nu):
     lines, weights = Lines(direction, 2.0), random.random((2, NODES))
     across = stats.qmc.MultivariateNormalQMC(0 * direction, rng=0).random(2**13)
     across -= np.outer(across @ direction, direction)
-    means = [groups.conditional_pd(groups.factors(across + t * direction)) for t in lines.nodes]
-    expected = (weights @ np.mean(means, axis=2))[:, groups.kind]
-    assert lines.mean_parts(groups, weights) == pytest.approx(expected, rel=3e-3)
+    means = [groups.conditional_pd(groups.scenarios(across + t * direction)) for t in lines.nodes]
+    expected = weights @ np.mean(means, axis=2)
+    assert lines.mean_over_lines(groups, weights) == pytest.approx(expected, rel=3e-3)
 
 
 @pytest.mark.parametrize("nu", [None, 10])
 def test_lines_agree_with_plain_sobol_points(monkeypatch, nu):
     book, random = varied_book(5000)
     model = cw.FactorModel.from_loadings(random.uniform(0, 0.3, (5000, 8)), nu=nu)
-    monkeypatch.setattr(importance, "_COSTLY", 0)
-    assert importance.pilot(reduced(book, model), 0.999, 1e-3, 0).rule.lines
+    monkeypatch.setattr(choice, "_COSTLY", 0)
+    assert rule_for(reduced(book, model)).lines
     lines = cw.risk(book, model, contributions=True)
-    monkeypatch.setattr(importance, "_COSTLY", np.inf)
+    monkeypatch.setattr(choice, "_COSTLY", np.inf)
     plain = cw.risk(book, model, contributions=True)
     assert abs(lines.var - plain.var) <= lines.var_error + plain.var_error
     assert abs(lines.es - plain.es) <= lines.es_error + plain.es_error
@@ -120,9 +140,9 @@ def test_lines_are_refused_where_they_would_interpolate_badly(monkeypatch):
     book, random = varied_book(5000)
     loadings = random.uniform(0, 0.3, (5000, 8))
     loadings[0] = np.sqrt(0.99 / 8)  # its PD leaps from 0 to 1 between two nodes
-    monkeypatch.setattr(importance, "_COSTLY", 0)
+    monkeypatch.setattr(choice, "_COSTLY", 0)
     groups = reduced(book, cw.FactorModel.from_loadings(loadings))
-    assert importance.pilot(groups, 0.999, 1e-3, 0).rule.lines is None
+    assert rule_for(groups).lines is None
 
 
 @pytest.mark.parametrize(
@@ -138,7 +158,7 @@ def test_every_density_gives_the_normal_distribution_back(sectors, between, rho,
     book, random = varied_book(2000)
     matrix = np.where(np.eye(sectors), 1, between)
     model = cw.FactorModel.from_sectors(random.integers(0, sectors, 2000), rho, matrix)
-    rule = importance.pilot(reduced(book, model), 0.999, 1e-3, 0).rule
+    rule = rule_for(reduced(book, model))
     assert type(rule.density).__name__ == density
     points, weights = rule.density(Rule(rule.density, 0).stream(random)(0, 2**15))
     assert weights.mean() == pytest.approx(1, abs=0.01)
@@ -200,9 +220,9 @@ def test_the_characteristic_function_is_the_product_of_every_loans_factor(link):
     pd, lgd, sd = random.uniform(0.01, 0.1, 30), random.uniform(0.3, 0.7, 30), np.tile([0, 0.2], 15)
     book = cw.Portfolio(loan * count, pd, lgd, lgd_sd=sd, count=count)
     groups = reduced(book, cw.FactorModel.one_factor(0.2, lgd_link=link))
-    points = np.linspace(-4, 4, LANES)[:, None]
-    found = Spectrum(window).by_scenario(groups, points)[:-2, ::40]
-    for values, y in zip(found.T, groups.factors(points)[1, ::40], strict=True):
+    points = np.linspace(-4, 4, TILE)[:, None]
+    found = SpectrumIntegrand(window).by_scenario(groups, points).values[::40]
+    for values, y in zip(found, groups.scenarios(points).factors[0, ::40], strict=True):
         p, loss_p = (
             stats.norm.cdf((stats.norm.ppf(q) - 0.2**0.5 * y) / 0.8**0.5) for q in (pd, pd * lgd)
         )

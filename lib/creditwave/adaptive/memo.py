@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 
-_KEPT = 8  # entries: two for each frequency band in use
+_KEPT = 9  # entries: two for each frequency band in use, and the nodes of the tables
 
 
 class Memo:

@@ -2,25 +2,54 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import fft, special
 
 from creditwave.checks import Array
 
-GAUSSIAN, SHARP = 1, 8  # filter orders: a positive kernel, and one with 15 vanishing moments
+GAUSSIAN = 1  # the order of the filter whose kernel is positive
+SHARP = 8  # the order of the filter whose kernel has 15 vanishing moments
 
 PERIOD = 3  # of a window, over the loss that it lies around
 REACH = 0.6  # of the period: beyond it, undoing the damping magnifies rounding too much
+
+
+_FILTER_END = 1e-9  # what a filter passes of the last frequency
+_FEWEST_POINTS = 2048  # of the grid on which a tail is given
+
+
+class Spectrum(NamedTuple):
+    """What a window needs of a loss distribution, each part of which is linear in it.
+
+    Several spectra, such as replicates, lie along the first axes of each field.
+    """
+
+    values: Array  # E[exp(-s L)] at the window's frequencies, along the last axis
+    mass: Any  # the total probability; estimated weights do not add up to exactly 1
+    mean_loss: Any
+
+
+class Functional(NamedTuple):
+    """A linear function of a spectrum, such as P(L > x), by its coefficients for each part."""
+
+    values: Array
+    mass: float
+    mean_loss: float
+
+    def __call__(self, spectrum: Spectrum) -> Array:
+        """Its value. A spectrum with fewer frequencies counts as 0 at the others."""
+        series = spectrum.values @ self.values[: spectrum.values.shape[-1]]
+        return series.real + self.mass * spectrum.mass + self.mean_loss * spectrum.mean_loss
 
 
 @dataclass(frozen=True)
 class Window:
     """The frequencies s_k = (damping + 2 pi i k) / period for k = 0 .. size.
 
-    A spectrum is E[exp(-s L)] at those, followed by the total probability and the mean loss, so it
-    is linear in the distribution. Losses up to `reach` can be read from it, and what lies a period
-    further on leaks in by exp(-damping) of itself. With `unit` > 0, losses are multiples of it.
+    Losses up to `reach` can be read from a spectrum at these, and what lies a period further on
+    leaks in by exp(-damping) of itself. With `unit` > 0, losses are multiples of it.
     """
 
     period: float
@@ -55,9 +84,14 @@ class Window:
         """The frequencies."""
         return (self.damping + 2j * np.pi * np.arange(self.size + 1)) / self.period
 
+    @property
+    def spacing(self) -> float:
+        """The distance from one frequency to the next."""
+        return 2 * np.pi / self.period
+
     def width(self, order: int) -> float:
-        """The scale h of the smoothing kernel whose filter falls to 1e-9 at the last frequency."""
-        edge = np.sqrt(2 * special.gammainccinv(order, 1e-9))
+        """The scale h of the smoothing kernel whose filter vanishes at the last frequency."""
+        edge = np.sqrt(2 * special.gammainccinv(order, _FILTER_END))
         return 0.0 if self.exact else float(edge / self.s[-1].imag)
 
     def filter(self, order: int, widen: float = 1.0) -> Array:
@@ -70,24 +104,42 @@ class Window:
         divisor = 2 * np.sinh(self.s * self.unit / 2) / self.unit if self.unit else self.s
         return self.filter(order, widen) / divisor**integrals / self.period
 
-    def functional(self, x: float, order: int, integrals: int, widen: float = 1.0) -> Array:
-        """c such that Re(c . spectrum) is the density at x, P(L > x) or E[(L - x)+].
+    def density(self, x: float, order: int, widen: float = 1.0) -> Functional:
+        """The density of the loss at x, under the filter of that order."""
+        return Functional(self._series(x, order, widen, integrals=0), mass=0.0, mean_loss=0.0)
 
-        These have 0, 1 and 2 `integrals`. On a lattice, P(L > x) is read half-way between points.
-        """
+    def exceedance(self, x: float, order: int, widen: float = 1.0) -> Functional:
+        """P(L > x). On a lattice it is read half-way between points."""
+        series = self._series(x, order, widen, integrals=1)
+        return Functional(-series, mass=self._images, mean_loss=0.0)
+
+    def excess(self, x: float, order: int) -> Functional:
+        """E[(L - x)+], as E[(x - L)+] + E[L] - x."""
+        series = self._series(x, order, 1.0, integrals=2)
+        mean_position = x + (self._images - 1) * self.period
+        return Functional(series, mass=-self._images * mean_position, mean_loss=self._images)
+
+    @property
+    def _images(self) -> float:
+        """The weight of a function itself and of its damped images, each a period further on."""
+        return float(1 / -np.expm1(-self.damping))
+
+    def _series(self, x: float, order: int, widen: float, integrals: int) -> Array:
+        """The Fourier series of the density at x, integrated so many times from the left."""
         series = 2 * self._coefficients(order, widen, integrals) * np.exp(self.s * x)
         series[[0, -1]] /= 2
-        whole = 1 / -np.expm1(-self.damping)  # the function itself, and its images a period apart
-        if integrals == 2:
-            return np.r_[series, -whole * (x + (whole - 1) * self.period), whole]
-        return np.r_[-series, whole, 0] if integrals else np.r_[series, 0, 0]
+        return series
 
-    def tail(self, spectra: Array, order: int, widen: float = 1.0) -> tuple[Array, Array]:
-        """A fine grid of losses, and P(L > x) on it for each spectrum in the rows."""
-        points = 2 * self.size if self.exact else max(fft.next_fast_len(4 * self.size, True), 2048)
-        shift = self.unit / 2 * self.exact
+    def tail(self, spectra: Spectrum, order: int, widen: float = 1.0) -> tuple[Array, Array]:
+        """A fine grid of losses, and P(L > x) on it for each spectrum."""
+        if self.exact:
+            points = 2 * self.size
+            shift = self.unit / 2
+        else:
+            points = max(fft.next_fast_len(4 * self.size, real=True), _FEWEST_POINTS)
+            shift = 0.0
         steps = np.arange(int(points * self.reach / self.period)) * self.period / points
         series = self._coefficients(order, widen, 1) * np.exp(self.s * shift)
-        damped = fft.irfft(spectra[..., :-2] * series, points, norm="forward")[..., : len(steps)]
-        mass = spectra[..., -2:-1].real / -np.expm1(-self.damping)
+        damped = fft.irfft(spectra.values * series, points, norm="forward")[..., : len(steps)]
+        mass = np.asarray(spectra.mass)[..., None] * self._images
         return steps + shift, mass - damped * np.exp(self.s[0].real * steps)

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from creditwave.checks import Array, InputError
-from creditwave.inversion.filtered import GAUSSIAN, Window
+from creditwave.inversion.filtered import GAUSSIAN, Spectrum, Window
 from creditwave.result import Curve
 from creditwave.transforms.sectors import SectorTransform
 
@@ -67,7 +67,7 @@ def _locate(pilot: SectorTransform, alpha: float) -> float:
 
 
 def _tail(window: Window, values: Array, order: int = 2) -> Curve:
-    return Curve(*window.tail(np.r_[values, 1, 0], order), steps=False)
+    return Curve(*window.tail(Spectrum(values, mass=1.0, mean_loss=0.0), order), steps=False)
 
 
 def _quantile(tail: Curve, alpha: float) -> float:

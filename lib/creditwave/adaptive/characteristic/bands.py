@@ -1,78 +1,84 @@
 """Frequency bands, each with its own number of scenarios.
 
-High frequencies cost the most and vary the least, so the low ones get most of the scenarios. Band l
-is what the sharp filter of window l passes and that of window l - 1 does not.
+High frequencies cost the most and vary the least, so the low ones get most of the scenarios. A band
+is what the sharp filter of its window passes, and that of the window below does not.
 """
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
-import numpy as np
-
-from creditwave.adaptive.characteristic.spectrum import Spectrum
-from creditwave.adaptive.quadrature.integral import Integral, Integrand, Job
+from creditwave.adaptive.characteristic.spectrum import SpectrumIntegrand
+from creditwave.adaptive.job import Job
+from creditwave.adaptive.quadrature.integral import Integral, Integrand
 from creditwave.checks import Array
 from creditwave.inversion.filtered import Window
 
-FEWEST, MOST = 64, 2**18  # frequencies; with fewer, the filter reaches from the VaR into the body
-_EDGES = [FEWEST * 4**power for power in range(6)]
+FEWEST_FREQUENCIES = 64  # with fewer, the filter reaches from the VaR into the body
+MOST_FREQUENCIES = 2**18
+_EDGES = [FEWEST_FREQUENCIES * 4**power for power in range(6)]
 _CHEAPER = 2.5  # a lower band pays if its scenarios cost this many times less than the next one's
 
-Band = tuple[Window | None, Window]  # the window below, if any, and its own
+
+class Band(NamedTuple):
+    """The lowest band has no window below it."""
+
+    below: Window | None
+    window: Window
 
 
+@dataclass(frozen=True, eq=False)
 class Bands:
-    """The integrals of the bands that make up `window`. `integrand` gives each band's."""
+    """The integrals of the bands that make up `window`, from low to high, and which are due."""
 
-    def __init__(self, job: Job, window: Window, integrand: Callable[[Band], Integrand]) -> None:
-        self.job, self.integrand = job, integrand
-        self.integrals: dict[Band, Integral] = {}
-        self.resize(window)
+    job: Job
+    window: Window
+    integrand: Callable[[Band], Integrand]
+    integrals: Mapping[Band, Integral]
+    due: tuple[Band, ...]
 
-    def resize(self, window: Window) -> None:
-        """Move on to another window, and keep the bands that it shares with this one."""
-        self.window, known = window, self.integrals
-        windows = self._windows()
-        bands: list[Band] = list(zip([None, *windows], windows, strict=False))
-        self.integrals = {b: known.get(b) or Integral(self.job, self.integrand(b)) for b in bands}
-        self._due = [integral for integral in self.integrals.values() if not integral.scenarios]
+    @classmethod
+    def plan(cls, job: Job, window: Window, integrand: Callable[[Band], Integrand]) -> "Bands":
+        """A first round of every band."""
+        return cls(job, window, integrand, integrals={}, due=()).resized(window)
 
-    def _windows(self) -> list[Window]:
-        def cost(window: Window) -> float:
-            return Spectrum(window, self.job.rule.lines).cost(self.job.groups)
+    def resized(self, window: Window) -> "Bands":
+        """For another window. The bands that it shares with this one are kept."""
+        windows = _windows(self.job, window)
+        integrals = {}
+        for band in map(Band, [None, *windows], windows):
+            known = self.integrals.get(band)
+            integrals[band] = known or Integral.plan(self.job, self.integrand(band))
+        due = tuple(band for band, integral in integrals.items() if not integral.scenarios)
+        return replace(self, window=window, integrals=integrals, due=due)
 
-        windows = [self.window]
-        if self.job.groups.dimension > 1:  # along one axis the first round is accurate already
-            for size in _EDGES[::-1]:
-                lower = replace(self.window, size=size)
-                if size < self.window.size and _CHEAPER * cost(lower) < cost(windows[0]):
-                    windows.insert(0, lower)
-        return windows
+    def with_more_frequencies(self) -> "Bands | None":
+        """Plan twice as many, if more can be had."""
+        if self.window.size >= MOST_FREQUENCIES or self.window.exact:
+            return None
+        return self.resized(self.window.resized(2 * self.window.size))
+
+    def with_more_scenarios(self, replicates: Mapping[Band, Array]) -> "Bands":
+        """Given each band's part of some quantities, plan to double the noisiest for its work."""
+        gains = self.gains(replicates)
+        return replace(self, due=(max(gains, key=gains.__getitem__),))
+
+    def gains(self, replicates: Mapping[Band, Array]) -> dict[Band, float]:
+        """Each band's variance, over the work of doubling it."""
+        return {
+            band: replicates[band].var(axis=0).sum() / integral.next_work
+            for band, integral in self.integrals.items()
+        }
 
     @property
-    def can_add_frequencies(self) -> bool:
-        """Whether more can be had."""
-        return self.window.size < MOST and not self.window.exact
+    def planned_work(self) -> float:
+        """The work of `run`."""
+        return sum(self.integrals[band].next_work for band in self.due)
 
-    def add_frequencies(self) -> None:
-        """Plan twice as many."""
-        self.resize(self.window.resized(2 * self.window.size))
-
-    def add_scenarios(self, replicates: list[Array]) -> None:
-        """Given each band's part of a quantity, plan to double the noisiest for its work."""
-        pairs = zip(self.integrals.values(), replicates, strict=True)
-        gains = {integral: part.var(axis=0).sum() / integral.next_work for integral, part in pairs}
-        self._due = [max(gains, key=gains.__getitem__)]
-
-    @property
-    def next_work(self) -> float:
-        """The work that is planned."""
-        return sum(integral.next_work for integral in self._due)
-
-    def run(self) -> None:
-        """Do the work that is planned."""
-        while self._due:
-            self._due.pop(0).double()
+    def run(self) -> "Bands":
+        """After the planned work."""
+        doubled = {band: self.integrals[band].doubled() for band in self.due}
+        return replace(self, integrals={**self.integrals, **doubled}, due=())
 
     @property
     def scenarios(self) -> int:
@@ -80,6 +86,16 @@ class Bands:
         return max(integral.scenarios for integral in self.integrals.values())
 
 
-def entries(window: Window) -> Array:
-    """Where a window's spectrum lies in that of one with more frequencies."""
-    return np.r_[: window.size + 1, -2, -1]
+def _windows(job: Job, highest: Window) -> list[Window]:
+    """Those of the bands, from low to high."""
+
+    def cycles(window: Window) -> float:
+        return SpectrumIntegrand(window, job.rule.lines).cycles(job.groups)
+
+    windows = [highest]
+    if job.groups.dimension > 1:  # along one axis the first round is accurate already
+        for size in _EDGES[::-1]:
+            lower = replace(highest, size=size)
+            if size < highest.size and _CHEAPER * cycles(lower) < cycles(windows[0]):
+                windows.insert(0, lower)
+    return windows

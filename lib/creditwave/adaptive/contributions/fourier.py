@@ -1,116 +1,128 @@
 """The contributions by steps 3 to 5, as a task for the refinement."""
 
-from dataclasses import replace
-from typing import cast
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 
-from creditwave.adaptive.characteristic.bands import Band, Bands, entries
-from creditwave.adaptive.characteristic.spectrum import Spectrum
-from creditwave.adaptive.contributions.numerators import Parts
+from creditwave.adaptive.characteristic.bands import Band, Bands
+from creditwave.adaptive.characteristic.spectrum import SpectrumIntegrand
+from creditwave.adaptive.contributions.numerators import NumeratorIntegrand
 from creditwave.adaptive.contributions.rates import ES, TOLERANCES, VAR, Rates, Watched
+from creditwave.adaptive.inversion.filters import COARSER
 from creditwave.adaptive.inversion.measures import Measures
-from creditwave.adaptive.inversion.smoothed import COARSER
-from creditwave.adaptive.quadrature.integral import Job
+from creditwave.adaptive.job import Job
 from creditwave.adaptive.refinement.loop import Errors, refine
 from creditwave.checks import Array
-from creditwave.inversion.filtered import GAUSSIAN, SHARP, Window
+from creditwave.inversion.filtered import GAUSSIAN, SHARP, Functional, Window
 
-_LEAST_DENSITY = 1e-4  # of 1 - alpha over the VaR: below this the parts are rounding
+_LEAST_DENSITY = 1e-4  # of 1 - alpha over the VaR: below this the numerators are rounding
 _FINER = 1 / 12  # of the work limit: more frequencies are tried while a first round takes less
 _SPIKES = 5  # tolerances: with a larger discretisation error the density at the VaR is spikes
 _PATIENCE = 2  # doublings of the frequencies in which the VaR's discretisation error must halve
-_CONTROL_GROUPS, _CONTROL_BLOCKS = 4096, 4  # what the control variate's weights are taken from
+_CONTROL_GROUPS = 4096  # the control variate's weights are taken from so many groups,
+_CONTROL_BLOCKS = 4  # and so many blocks of lines
 
 
 def contributions(job: Job, window: Window, measures: Measures) -> tuple[Rates, Rates]:
     """The best estimates for the VaR and for the ES. They start from the window of the VaR."""
-    task = _Contributions(job, window, measures)
-    for_es = refine(task, job, job.rtol * TOLERANCES[ES])
-    if task.next_work:  # planned, but beyond the work limit
-        return for_es, for_es
-    task.measure = VAR
-    for_var = refine(task, job, job.rtol * TOLERANCES[VAR])
-    return for_var, min(for_var, for_es, key=lambda found: found.error[ES])
+    order = measures.order
+    at = measures.crossing - window.unit / 2 if order == GAUSSIAN else measures.var
+    watched = Watched.of(job.groups)
+
+    def functionals(own: Window, order: int, widen: float) -> Functional:
+        density = own.density(at, order, widen)
+        tail = own.exceedance(at + own.unit / 2, order, widen)
+        return Functional(
+            np.array([density.values * at, tail.values]), cast(Any, [0, tail.mass]), 0
+        )
+
+    def integrand(band: Band) -> NumeratorIntegrand:
+        own_order = order if band.window == window else SHARP
+        both = [functionals(band.window, own_order, widen) for widen in (1, COARSER)]
+        values = np.vstack([each.values for each in both])
+        mass: Any = np.hstack([each.mass for each in both])
+        if band.below:
+            values[:, : band.below.size + 1] -= np.tile(
+                functionals(band.below, SHARP, 1).values, (2, 1)
+            )
+            mass *= 0
+        spectrum = SpectrumIntegrand(band.window, job.rule.lines)
+        numerators = NumeratorIntegrand(spectrum, Functional(values, mass, 0), watched.index)
+        if job.rule.lines is None:
+            return numerators
+        subsample = job.groups.subsample(_CONTROL_GROUPS)
+        stream = job.rule.stream(np.random.default_rng(job.rule.seed))
+        points, weights = job.rule.density(stream(0, _CONTROL_BLOCKS * job.rule.first_round))
+        return replace(numerators, control=numerators.typical_weights(subsample, points, weights))
+
+    task = _Contributions(Bands.plan(job, window, integrand), watched, order, ES, {})
+    for_es = refine(task, job.rtol * TOLERANCES[ES], job.work_limit)
+    task = replace(cast(_Contributions, for_es.task), measure=VAR)
+    for_var = refine(task, job.rtol * TOLERANCES[VAR], job.work_limit - for_es.work).estimate
+    return for_var, min(for_var, for_es.estimate, key=lambda rates: rates.error[ES])
 
 
+@dataclass(frozen=True, eq=False)
 class _Contributions:
     """Refines the contributions to one `measure` at a time."""
 
-    def __init__(self, job: Job, window: Window, measures: Measures) -> None:
-        self.job, self.order, self.measure = job, measures.order, ES
-        self.at = measures.crossing - window.unit / 2 if self.order == GAUSSIAN else measures.var
-        self.watched = Watched.of(job.groups)
-        self.bias: dict[int, float] = {}  # of the VaR's contributions, by number of frequencies
-        self.first = window
-        self.bands = Bands(job, window, self._integrand)
-
-    def _functionals(self, window: Window, order: int, widen: float) -> Array:
-        """The density at the VaR, times the VaR, and the tail beyond it."""
-        density = window.functional(self.at, order, 0, widen) * self.at
-        tail = window.functional(self.at + window.unit / 2, order, 1, widen)
-        return np.column_stack([density, tail])
-
-    def _integrand(self, band: Band) -> Parts:
-        (below, own), rule = band, self.job.rule
-        order = self.order if own == self.first else SHARP
-        functionals = np.hstack([self._functionals(own, order, widen) for widen in (1, COARSER)])
-        if below:
-            functionals[entries(below)] -= np.tile(self._functionals(below, SHARP, 1), 2)
-        parts = Parts(Spectrum(own, rule.lines), functionals, self.watched.index)
-        if rule.lines is None:
-            return parts
-        book = self.job.groups.thinned(_CONTROL_GROUPS)
-        cube = rule.stream(np.random.default_rng(rule.seed))(0, _CONTROL_BLOCKS * rule.fewest)
-        return replace(parts, control=parts.typical_weights(book, *rule.density(cube)))
-
-    def estimate(self) -> Rates:
-        self.bands.run()
-        integrals, groups = list(self.bands.integrals.values()), self.job.groups
-        totals, parts = (_whole([integral.means[k] for integral in integrals]) for k in (0, 1))
-        pooled = [(cast(Parts, integral.integrand), integral.pooled) for integral in integrals]
-
-        def all_parts() -> Array:
-            return np.sum([integrand.of_all(groups, sums) for integrand, sums in pooled], axis=0)
-
-        level = 1 - self.job.alpha
-        found = Rates(level, self.watched, totals, parts, all_parts, _LEAST_DENSITY * level)
-        self.bias[self.bands.window.size] = found.bias[VAR]
-        return found
-
-    def errors(self, found: Rates) -> Errors:
-        """Where the density is spikes, single contributions to the VaR are not worth chasing."""
-        bias, noise = found.bias[self.measure], found.worst_noise[self.measure]
-        spikes = self.order == GAUSSIAN or bias > _SPIKES * self.job.rtol * TOLERANCES[VAR]
-        if self.measure == VAR and spikes:
-            noise = found.typical_noise[VAR]
-        tolerable = bias <= self.job.rtol * TOLERANCES[self.measure]
-        return Errors(max(noise, bias), noise, 0.0 if tolerable else bias)
-
-    def can_add_frequencies(self, found: Rates) -> bool:
-        """Not if the tail is steps at the scale of rtol; nor once they have stopped helping."""
-        *earlier, latest = list(self.bias.values())[-1 - _PATIENCE :]
-        if self.measure == VAR and len(earlier) == _PATIENCE and latest > max(earlier) / 2:
-            return False
-        work = 2 * list(self.bands.integrals.values())[-1].first_work
-        cheap = work < _FINER * self.job.limit and self.job.affords(2 * work)
-        return self.bands.can_add_frequencies and self.order == SHARP and cheap
-
-    def add_frequencies(self) -> None:
-        self.bands.add_frequencies()
-
-    def add_scenarios(self, found: Rates) -> None:
-        """In the band that adds most to the error of the noisiest group."""
-        worst = found.noise[self.measure].argmax()
-        rate, row = found.of_watched[VAR, worst], self.measure
-        means = [integral.means for integral in self.bands.integrals.values()]
-        self.bands.add_scenarios(
-            [parts[:, row, worst] - rate * sums[:, row] for sums, parts in means]
-        )
+    bands: Bands
+    watched: Watched
+    order: int
+    measure: int
+    bias: dict[int, float]  # of the VaR's contributions, at each earlier number of frequencies
 
     @property
-    def next_work(self) -> float:
-        return self.bands.next_work
+    def planned_work(self) -> float:
+        return self.bands.planned_work
+
+    def run(self) -> "_Contributions":
+        return replace(self, bands=self.bands.run())
+
+    def estimate(self) -> Rates:
+        job = self.bands.job
+        integrals: list[Any] = list(self.bands.integrals.values())
+        totals, parts = (_whole([each.by_replicate[k] for each in integrals]) for k in (0, 1))
+
+        def all_parts() -> Array:
+            return np.sum([each.integrand.of_all(job.groups, each.pooled) for each in integrals], 0)
+
+        level = job.tail_probability
+        return Rates(level, self.watched, totals, parts, all_parts, _LEAST_DENSITY * level)
+
+    def errors(self, rates: Rates) -> Errors:
+        """Where the density is spikes, single contributions to the VaR are not worth chasing."""
+        rtol = self.bands.job.rtol
+        bias = rates.bias[self.measure]
+        noise = rates.worst_noise[self.measure]
+        spikes = self.order == GAUSSIAN or bias > _SPIKES * rtol * TOLERANCES[VAR]
+        if self.measure == VAR and spikes:
+            noise = rates.typical_noise[VAR]
+        tolerable = bias <= rtol * TOLERANCES[self.measure]
+        return Errors(max(noise, bias), noise, 0.0 if tolerable else bias)
+
+    def with_finer_frequencies(self, rates: Rates) -> "_Contributions | None":
+        """Not if the tail is steps at the scale of rtol; nor once they have stopped helping."""
+        earlier = list(self.bias.values())[-_PATIENCE:]
+        if self.measure == VAR and len(earlier) == _PATIENCE and rates.bias[VAR] > max(earlier) / 2:
+            return None
+        work = 2 * list(self.bands.integrals.values())[-1].first_work
+        if self.order != SHARP or work >= _FINER * self.bands.job.work_limit:
+            return None
+        finer = self.bands.with_more_frequencies()
+        bias = self.bias | {self.bands.window.size: rates.bias[VAR]}
+        return replace(self, bands=finer, bias=bias) if finer else None
+
+    def with_more_scenarios(self, rates: Rates) -> "_Contributions":
+        """In the band that adds most to the error of the noisiest group."""
+        worst = rates.noise[self.measure].argmax()
+        rate = rates.of_watched[VAR, worst]
+        replicates = {}
+        for band, integral in self.bands.integrals.items():
+            totals, parts = integral.by_replicate
+            replicates[band] = parts[:, self.measure, worst] - rate * totals[:, self.measure]
+        return replace(self, bands=self.bands.with_more_scenarios(replicates))
 
 
 def _whole(bands: list[Array]) -> Array:

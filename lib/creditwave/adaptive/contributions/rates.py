@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from creditwave.adaptive.quadrature.integral import REPLICATES
+from creditwave.adaptive.quadrature.rule import REPLICATES
 from creditwave.adaptive.reduction.groups import Groups
 from creditwave.checks import Array
 

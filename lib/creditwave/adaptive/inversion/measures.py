@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass
 
-from creditwave.adaptive.refinement.loop import Errors
-from creditwave.inversion.filtered import SHARP, Window
+from creditwave.inversion.filtered import SHARP
 from creditwave.result import Curve
 
 
@@ -18,7 +17,6 @@ class Measures:
     es_error: float
     curve: Curve
     crossing: float  # where that tail meets 1 - alpha, attainable or not
-    window: Window | None = None  # None for the patterns of a few loans
     order: int = SHARP  # of the filter
     sampling_error: float = 1.0  # relative, and before rounding to attainable losses
     discretisation_error: float = 0.0
@@ -35,8 +33,3 @@ class Measures:
         if self.var == 0:  # then ES is the expected loss over 1 - alpha, exactly
             return float(self.high > 0)
         return max(self.var_error / self.var, self.es_error / self.es)
-
-    @property
-    def errors(self) -> Errors:
-        """As the refinement takes them."""
-        return Errors(self.error, self.sampling_error, self.discretisation_error)

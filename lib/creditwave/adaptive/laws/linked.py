@@ -1,154 +1,214 @@
-"""The large loans under the LGD link, where z = E[exp(-s X) | default] differs by scenario."""
+"""An LGD that rises with the default rate, by the link of Frye and Jacobs (2012).
+
+Given the factors the LGD is m = p(PD x LGD) / p(PD), where p(q) is the conditional default
+probability at a PD of q. So z = exp(-s x m) for an exposure x, and it differs by scenario.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
-from numpy import float32 as f32
+from scipy import special
 
-from creditwave.adaptive.laws.defaults import LANES, conditional
+from creditwave import lgd
+from creditwave.adaptive import vectors
+from creditwave.adaptive.laws import small_loans
+from creditwave.adaptive.laws.defaults import Loadings, PackedScenarios, conditional_pds, normal_cdf
 from creditwave.adaptive.laws.large_loans import (
-    Large,
+    POLE,
+    ExactFactors,
     complex_exp,
-    over_factor,
-    single_precision,
-    store,
+    flush_now_and_then,
     times_power,
 )
+from creditwave.adaptive.laws.law import LossLaw, standardised
+from creditwave.adaptive.laws.small_loans import CumulantSums, NumeratorSums, default_cumulants
+from creditwave.adaptive.vectors import Vector, double, if_less, load, single, store, total
 from creditwave.checks import Array
-from creditwave.compiled import inline, kernel, wide_vectors
+from creditwave.compiled import vector_inline, vector_kernel
+from creditwave.inversion.filtered import Window
+from creditwave.obligors import Obligors
 
-_CHUNK = 8  # groups at a time, whose exponentials then stay in the first cache
+_LEAST_PD = 1e-30  # where the conditional PD is 0, any LGD serves
 
 
-@inline
-def _start(large: Large, start: int, mean: Array, low: int) -> tuple[Array, Array, Array, Array]:
-    """A chunk's exponentials at the frequency before `low`, and their steps to the next.
+@dataclass(frozen=True, eq=False)
+class Linked(LossLaw):
+    """The LGD is a function of the factors."""
 
-    Real and imaginary parts have arrays of their own, or the loops over them would not vectorise.
-    """
-    x, y, a, b = (
-        np.empty(mean.shape),
-        np.empty(mean.shape),
-        np.empty(mean.shape),
-        np.empty(mean.shape),
-    )
-    for n in range(len(mean)):
-        if large.first[start + n + 1] > large.first[start + n]:
-            continue
-        real, spacing = (
-            -large.s[0].real * large.loss[start + n],
-            -large.spacing * large.loss[start + n],
+    linked_threshold: Array  # the default threshold at a PD of PD x LGD
+
+    cycles = 3.5
+
+    @staticmethod
+    def applies(obligors: Obligors) -> Array:
+        return obligors.linked & (obligors.dispersion == 0)
+
+    @classmethod
+    def of(cls, obligors: Obligors, rows: Array) -> Self:
+        assert obligors.loss_threshold is not None
+        mean = obligors.lgd[rows]
+        return cls(
+            standardised(obligors.threshold, obligors, rows),
+            mean,
+            lgd.reach(mean, obligors.dispersion[rows], linked=True),
+            standardised(obligors.loss_threshold, obligors, rows),
         )
-        for i in range(LANES):
-            x[n, i], y[n, i] = complex_exp(real * mean[n, i], spacing * (low - 1) * mean[n, i])
-        for i in range(LANES):
-            a[n, i], b[n, i] = complex_exp(0.0, spacing * mean[n, i])
-    return x, y, a, b
+
+    def series_kernels(self) -> tuple[Callable, Callable]:
+        return _add_cumulants, _add_numerators
+
+    def exact_factors(
+        self, loadings: Loadings, loss: Array, count: Array, window: Window
+    ) -> ExactFactors:
+        return _LinkedFactors(self, loadings, loss, count, window)
+
+    def extra_products(self, loss: Array, window: Window) -> float:
+        return 2.0 * len(loss)
+
+    @property
+    def loss_threshold(self) -> Array:
+        return self.linked_threshold
+
+    def conditional_mean(self, scale: Array, systematic: Array) -> Array:
+        return special.ndtr(self.linked_threshold[:, None] * scale + systematic)
+
+    def with_spread(self, spread: Array) -> Self:
+        return replace(super().with_spread(spread), linked_threshold=self.linked_threshold / spread)
+
+    def rates(self, loadings: Loadings, scenarios: PackedScenarios) -> tuple[Array, Array]:
+        """The conditional p(PD) and p(PD x LGD), each as (vectors, classes, WIDTH)."""
+        default_rate = conditional_pds(self.threshold, loadings, scenarios)
+        loss_rate = conditional_pds(self.linked_threshold, loadings, scenarios)
+        return default_rate, loss_rate
 
 
-@inline
-def _advance(state: tuple, n: int, i: int) -> tuple[float, float]:
-    x, y, a, b = state
-    real, imaginary = x[n, i] * a[n, i] - y[n, i] * b[n, i], x[n, i] * b[n, i] + y[n, i] * a[n, i]
-    x[n, i], y[n, i] = real, imaginary
-    return real, imaginary
+@dataclass(frozen=True, eq=False)
+class _LinkedFactors:
+    """`ExactFactors`. The frequencies are evenly spaced, so each z is the last one times a step."""
+
+    law: Linked
+    loadings: Loadings
+    exposure: Array
+    count: Array
+    window: Window
+
+    def multiply(self, values: Array, scenarios: PackedScenarios, frequencies: slice) -> Array:
+        p, loss_rate = self.law.rates(self.loadings, scenarios)
+        s = self.window.s[frequencies.start]
+        mean_loss = vectors.zeros((len(p),), np.float64)
+        _multiply(
+            p, loss_rate, self.exposure, self.count, s, self.window.spacing, values, mean_loss
+        )
+        return mean_loss
+
+    def numerators(self, values: Array, scenarios: PackedScenarios, frequencies: slice) -> Array:
+        p, loss_rate = self.law.rates(self.loadings, scenarios)
+        s = self.window.s[frequencies.start]
+        scratch = vectors.zeros((values.shape[1], 2), np.float32)
+        out = np.empty((values.shape[1], len(self.exposure)), complex)
+        _numerators(p, loss_rate, self.exposure, s, self.window.spacing, values, scratch, out)
+        return out
 
 
-@inline
-def _chebyshev(large: Large, start: int, mean: Array) -> Array:
-    """The polynomials at a chunk's mean LGDs, one for each of its rows of the table."""
-    first = large.first[start : start + len(mean) + 1] - large.first[start]
-    out = np.empty((first[-1], LANES))
-    for n in range(len(mean)):
-        t = 2.0 * mean[n] - 1
-        before, last = t.copy(), np.ones(LANES)
-        for row in range(first[n], first[n + 1]):
-            for i in range(LANES):
-                out[row, i] = last[i]
-                before[i], last[i] = last[i], 2 * t[i] * last[i] - before[i]
-    return out
+@vector_inline
+def linked_lgd(p: Vector, loss_rate: Vector) -> Vector:
+    """m = p(PD x LGD) / p(PD), as in `lgd.linked_mean`."""
+    ratio = loss_rate / (p + _LEAST_PD)
+    return if_less(ratio, 1, ratio, 1)
 
 
-@inline
-def _sum_series(
-    large: Large, n: int, which: int, k: int, chebyshev: Array, offset: int, x: Array, y: Array
+@vector_inline
+def _cumulants(parameters: tuple, c: int, scale: Vector, systematic: Vector) -> tuple:
+    threshold, _, reach, linked_threshold = parameters
+    p = normal_cdf(threshold[c] * scale + systematic)
+    loss_rate = normal_cdf(linked_threshold[c] * scale + systematic)
+    loss = linked_lgd(p, loss_rate) * (1 / reach[c])
+    square = loss * loss
+    cube = square * loss
+    k1, k2, k3, k4, k5, k6 = default_cumulants(p)
+    return k1 * loss, k2 * square, k3 * cube, k4 * cube * loss, k5 * cube * square, k6 * cube * cube
+
+
+@vector_kernel
+def _add_cumulants(parameters: tuple, task: CumulantSums) -> None:
+    """`small_loans.add_cumulants` has the formula and the shapes."""
+    small_loans.add_cumulants(_cumulants, parameters, task)
+
+
+@vector_kernel
+def _add_numerators(parameters: tuple, task: NumeratorSums) -> None:
+    """`small_loans.add_numerators` has the formula and the shapes."""
+    small_loans.add_numerators(_cumulants, parameters, task)
+
+
+@vector_kernel
+def _multiply(
+    p: Array,
+    loss_rate: Array,
+    exposure: Array,
+    count: Array,
+    s: complex,
+    spacing: float,
+    values: Array,
+    mean_loss: Array,
 ) -> None:
-    """Group n's series at frequency k, four terms at a time. `chebyshev` starts at row `offset`."""
-    table = large.table
-    for row in range(large.first[n], large.first[n + 1], 4):
-        a, b = table[row, which, k], table[row + 1, which, k]
-        c, d = table[row + 2, which, k], table[row + 3, which, k]
-        j, keep = row - offset, 0.0 if row == large.first[n] else 1.0
-        terms = chebyshev[j : j + 4]
-        for i in range(LANES):
-            t, u, v, w = terms[0, i], terms[1, i], terms[2, i], terms[3, i]
-            x[i] = keep * x[i] + a.real * t + b.real * u + c.real * v + d.real * w
-            y[i] = keep * y[i] + a.imag * t + b.imag * u + c.imag * v + d.imag * w
+    """values[k] *= prod_n (1 - p_n + p_n z_n)^count_n, with z_n = exp(-(s + i k spacing) x_n m_n).
+
+    And mean_loss += sum_n count_n p_n x_n m_n.
+
+    p, loss_rate: (vectors, groups, WIDTH). exposure, count: (groups,).
+    values: (vectors, frequencies, 2, WIDTH). mean_loss: (vectors, WIDTH).
+    """
+    for v in range(len(values)):
+        for n in range(len(count)):
+            default = double(load(p, (v, n)))
+            loss = exposure[n] * double(linked_lgd(load(p, (v, n)), load(loss_rate, (v, n))))
+            store(mean_loss, (v,), load(mean_loss, (v,)) + count[n] * default * loss)
+            survival = 1 - default
+            p_times_z = default * complex_exp(-s * loss)
+            step = complex_exp(-1j * spacing * loss)
+            for k in range(values.shape[1]):
+                value = times_power(load(values, (v, k)), survival + p_times_z, count[n])
+                store(values, (v, k), value)
+                p_times_z *= step
+            flush_now_and_then(values, v, n, len(count))
 
 
-@kernel
-def multiply(large: Large, factors: Array, low: int, values: Array) -> Array:
-    """As `large_kernels.multiply`."""
-    wide_vectors()
-    x, y, a, b = np.empty(LANES), np.empty(LANES), np.zeros(LANES), np.zeros(LANES)
-    mean = np.zeros(LANES)
-    for start in range(0, len(large.loss), _CHUNK):
-        single, lgd = conditional(
-            large.classes, start, min(start + _CHUNK, len(large.loss)), factors
-        )
-        p = single.astype(np.float64)
-        state, chebyshev = _start(large, start, lgd, low), _chebyshev(large, start, lgd)
-        for n in range(len(p)):
-            loss = large.loss[start + n] * large.loans[start + n]
-            for i in range(LANES):
-                mean[i] += loss * p[n, i] * lgd[n, i]
-        for k in range(len(values)):
-            for i in range(LANES):
-                x[i], y[i] = values[k, 0, i], values[k, 1, i]
-            for n in range(len(p)):
-                loans, beta = (
-                    large.loans[start + n],
-                    large.first[start + n + 1] > large.first[start + n],
-                )
-                if beta:
-                    _sum_series(large, start + n, 0, low + k, chebyshev, large.first[start], a, b)
-                if loans == 1:
-                    for i in range(LANES):
-                        real, imaginary = (a[i], b[i]) if beta else _advance(state, n, i)
-                        c, d = 1 + p[n, i] * (real - 1), p[n, i] * imaginary
-                        x[i], y[i] = x[i] * c - y[i] * d, x[i] * d + y[i] * c
-                    continue
-                for i in range(LANES):
-                    real, imaginary = (a[i], b[i]) if beta else _advance(state, n, i)
-                    a[i], b[i] = 1 + p[n, i] * (real - 1), p[n, i] * imaginary
-                times_power(x, y, a, b, loans)
-            store(x, y, values, k)
-    return mean
+@vector_kernel
+def _numerators(
+    p: Array,
+    loss_rate: Array,
+    exposure: Array,
+    s: complex,
+    spacing: float,
+    values: Array,
+    sums: Array,
+    out: Array,
+) -> None:
+    """out[k, n] = sum_scenarios values[k] m_n p_n z_n / (1 - p_n + p_n z_n), with z_n as above.
 
-
-@kernel
-def parts(large: Large, factors: Array, low: int, weighted: Array, functionals: Array) -> Array:
-    """As `large_kernels.parts`."""
-    wide_vectors()
-    out, values = np.zeros((len(large.loss), functionals.shape[1])), single_precision(weighted)
-    x, y, u, v = np.zeros(LANES), np.zeros(LANES), np.zeros(LANES), np.zeros(LANES)
-    for start in range(0, len(large.loss), _CHUNK):
-        p, lgd = conditional(large.classes, start, min(start + _CHUNK, len(large.loss)), factors)
-        state, chebyshev = _start(large, start, lgd, low), _chebyshev(large, start, lgd)
-        for k in range(len(values)):
-            for n in range(len(p)):
-                beta = large.first[start + n + 1] > large.first[start + n]
-                if beta:
-                    _sum_series(large, start + n, 0, low + k, chebyshev, large.first[start], x, y)
-                    _sum_series(large, start + n, 1, low + k, chebyshev, large.first[start], u, v)
-                else:
-                    for i in range(LANES):
-                        x[i], y[i] = _advance(state, n, i)
-                first = second = f32(0)
-                for i in range(LANES):
-                    c, d = f32(x[i]), f32(y[i])
-                    a, b = over_factor(values[k, 0, i], values[k, 1, i], p[n, i], c - f32(1), d)
-                    c, d = (f32(u[i]), f32(v[i])) if beta else (c * lgd[n, i], d * lgd[n, i])
-                    first += a * c - b * d
-                    second += a * d + b * c
-                for f in range(out.shape[1]):
-                    out[start + n, f] += (functionals[k, f] * complex(first, second)).real
-    return out
+    p, loss_rate: (vectors, groups, WIDTH). values: (vectors, frequencies, 2, WIDTH).
+    sums: (frequencies, 2, WIDTH), zeros to work in. out: (frequencies, groups).
+    """
+    for n in range(len(exposure)):
+        for v in range(len(values)):
+            default = load(p, (v, n))
+            lgd = linked_lgd(default, load(loss_rate, (v, n)))
+            loss = exposure[n] * double(lgd)
+            survival = 1 - default
+            p_times_z = default * single(complex_exp(-s * loss))
+            step = single(complex_exp(-1j * spacing * loss))
+            # p z times the factor's conjugate is (1 - p) p z + |p z|^2, and |z| stays the same.
+            square = p_times_z.real * p_times_z.real + p_times_z.imag * p_times_z.imag
+            for k in range(len(out)):
+                factor = survival + p_times_z
+                modulus = factor.imag * factor.imag + (factor.real * factor.real + POLE)
+                ratio = (survival * p_times_z + square) * (lgd / modulus)
+                store(sums, (k,), load(sums, (k,)) + load(values, (v, k)) * ratio)
+                p_times_z *= step
+        for k in range(len(out)):
+            numerator = load(sums, (k,))
+            out[k, n] = complex(total(numerator.real), total(numerator.imag))
+            store(sums, (k,), single(0j))

@@ -5,148 +5,169 @@ With X a loan's loss and kappa_r its cumulants given the factors,
     ln E[exp(-s X)] = sum_r kappa_r (-s)^r / r!,
     E[X exp(-s X)] / E[exp(-s X)] = sum_r kappa_(r+1) (-s)^r / r!.
 
-The kernels take X as a group's `size` times a variable of its class, which is about 1 at most.
-For fixed LGDs `random_lgd` is None and not False, so that numba compiles the short formulas alone.
+The first series serves VaR and ES, and the second the contributions. Here X is a group's `size`
+times a variable of its class, which is about 1 at most. Each law compiles the two loops below with
+its own formula for that variable's cumulants,
+
+    cumulants_of(parameters, class, scale, systematic term) -> ORDER vectors.
 """
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
-from numpy import float32 as f32
 
-from creditwave.adaptive.laws.defaults import LANES, conditional
-from creditwave.adaptive.reduction.groups import Classes
+from creditwave.adaptive import vectors
+from creditwave.adaptive.laws.defaults import (
+    TILE_VECTORS,
+    Loadings,
+    PackedScenarios,
+    systematic_terms,
+)
+from creditwave.adaptive.vectors import Vector, double, load, single, store, total
 from creditwave.checks import Array
-from creditwave.compiled import inline, kernel, wide_vectors
+from creditwave.compiled import vector_inline
 
-ORDER = 6  # cumulants at most; a class of smaller loans has an `order` of 4 or 2
-_CHUNK = 48  # classes at a time, whose PDs then stay in the first cache
-
-
-@inline
-def _cumulants(chunk: tuple, n: int, i: int, law: tuple | None) -> tuple[f32, ...]:
-    """Of default x LGD / reach, for class n of a chunk in scenario i."""
-    pds, means = chunk
-    if law is None:
-        return _default_cumulants(pds[n, i])
-    linked, mean, dispersion, scale = law
-    return _loss_cumulants(pds[n, i], means[n, i] if linked else mean, dispersion, scale)
+ORDER = 6  # cumulants at most; a class of smaller loans needs 4 or 2
+_CHUNK = 48  # classes at a time, whose systematic terms then stay in the first cache
 
 
-@inline
-def _default_cumulants(p: f32) -> tuple[f32, ...]:
-    v, skew = p * (f32(1) - p), f32(1) - f32(2) * p
-    k4, k5 = v * (f32(1) - f32(6) * v), v * skew * (f32(1) - f32(12) * v)
-    return p, v, v * skew, k4, k5, v * (f32(1) + v * (f32(120) * v - f32(30)))
+class SmallLoans(NamedTuple):
+    """The classes of one law, and their groups. A group that is not small has a size of 0."""
+
+    loadings: Loadings
+    order: Array  # (classes,): how many cumulants each class needs
+    first_group: (
+        Array  # (classes + 1,): class c has the groups first_group[c] to first_group[c + 1]
+    )
+    size: Array  # (groups,): |s| at the last frequency, times a large loss on one loan
+    reach: Array  # (classes,): a large loss, as a share of the largest possible one
 
 
-@inline
-def _loss_cumulants(p: f32, mean: f32, dispersion: f32, scale: f32) -> tuple[f32, ...]:
-    """From the moments, which grow as in `lgd.moment_ratio`."""
-    own, v = mean * (f32(1) - dispersion) * scale, dispersion * scale
-    m1 = p * (mean * scale)
-    m2 = m1 * (own + v)
-    m3 = m2 * (own + f32(2) * v) * (f32(1) / (f32(1) + dispersion))
-    m4 = m3 * (own + f32(3) * v) * (f32(1) / (f32(1) + f32(2) * dispersion))
-    m5 = m4 * (own + f32(4) * v) * (f32(1) / (f32(1) + f32(3) * dispersion))
-    m6 = m5 * (own + f32(5) * v) * (f32(1) / (f32(1) + f32(4) * dispersion))
-    k2 = m2 - m1 * m1
-    k3 = m3 - m1 * (m2 + f32(2) * k2)
-    k4 = m4 - m1 * m3 - f32(3) * (k2 * m2 + k3 * m1)
-    k5 = m5 - m1 * m4 - f32(4) * (k2 * m3 + k4 * m1) - f32(6) * k3 * m2
-    k6 = m6 - m1 * m5 - f32(5) * (k2 * m4 + k5 * m1) - f32(10) * (k3 * m3 + k4 * m2)
-    return m1, k2, k3, k4, k5, k6
+class Scratch(NamedTuple):
+    """Room for the kernels' intermediate values."""
+
+    systematic: Array  # (TILE_VECTORS, classes of a chunk, WIDTH)
+    cumulants: Array  # (ORDER, TILE_VECTORS, WIDTH), of one class
+    terms: Array  # (ORDER,), of one class's series
+
+    @classmethod
+    def new(cls) -> "Scratch":
+        """Each thread needs its own."""
+        systematic = vectors.empty((TILE_VECTORS, _CHUNK), np.float32)
+        cumulants = vectors.empty((ORDER, TILE_VECTORS), np.float32)
+        return cls(systematic, cumulants, np.empty(ORDER))
 
 
-@inline
-def _law(classes: Classes, c: int, random_lgd: bool | None) -> tuple | None:
-    if random_lgd is None:
-        return None
-    return classes.linked, classes.mean[c], classes.dispersion[c], f32(1) / classes.reach[c]
+class CumulantSums(NamedTuple):
+    """The arguments of `add_cumulants`."""
+
+    loans: SmallLoans
+    powers: Array  # (classes, ORDER): each class's sum of size^(r+1) over its loans
+    scenarios: PackedScenarios
+    scratch: Scratch
+    out: Array  # (vectors, ORDER, WIDTH), in double precision, which long sums need
 
 
-@inline
-def _add(chunk: tuple, n: int, law: tuple | None, powers: tuple, sums: Array) -> None:
-    """As many cumulants as there are powers: the compiler drops the others."""
-    for i in range(LANES):
-        kappa = _cumulants(chunk, n, i, law)
-        for r in range(len(powers)):
-            sums[r, i] += powers[r] * kappa[r]
+class NumeratorSums(NamedTuple):
+    """The arguments of `add_numerators`."""
+
+    loans: SmallLoans
+    weights: Array  # (vectors, functionals, ORDER, WIDTH)
+    scenarios: PackedScenarios
+    scratch: Scratch
+    out: Array  # (groups, functionals)
 
 
-@kernel
-def cumulant_sums(
-    classes: Classes, random_lgd: bool | None, order: Array, powers: Array, factors: Array
-) -> Array:
-    """The (ORDER, LANES) cumulants of the small loans' loss; powers[c, r] sums their size^(r+1)."""
-    wide_vectors()
-    total, sums = np.zeros((ORDER, LANES)), np.zeros((ORDER, LANES), f32)
-    for start in range(0, len(order), _CHUNK):
-        stop = min(start + _CHUNK, len(order))
-        chunk = conditional(classes, start, stop, factors)
-        for c in range(start, stop):
-            law, n = _law(classes, c, random_lgd), c - start
-            w = powers[c, 0], powers[c, 1], powers[c, 2], powers[c, 3], powers[c, 4], powers[c, 5]
-            if order[c] == 2:
-                _add(chunk, n, law, w[:2], sums)
-            elif order[c] == 4:
-                _add(chunk, n, law, w[:4], sums)
-            else:
-                _add(chunk, n, law, w, sums)
-        for r in range(ORDER):  # long sums need double precision
-            for i in range(LANES):
-                total[r, i] += sums[r, i]
-                sums[r, i] = 0
-    return total
+@vector_inline
+def default_cumulants(p: Vector) -> tuple[Vector, ...]:
+    """The first six cumulants of a variable that is 1 with probability p, and otherwise 0."""
+    variance = p * (1 - p)
+    third = variance * (1 - 2 * p)
+    fourth = variance * (1 - 6 * variance)
+    fifth = third * (1 - 12 * variance)
+    sixth = variance * (1 + variance * (120 * variance - 30))
+    return p, variance, third, fourth, fifth, sixth
 
 
-@inline
-def _weigh(
-    chunk: tuple, n: int, law: tuple | None, weights: Array, f: int, r: int, terms: Array
-) -> None:
-    """Terms r and r + 1 of functionals f and f + 1, whose four sums stay in registers."""
-    a = b = c = d = f32(0)
-    for i in range(LANES):
-        kappa = _cumulants(chunk, n, i, law)
-        first, second = kappa[:2] if r == 0 else kappa[2:4] if r == 2 else kappa[4:]
-        a += first * weights[f, r, i]
-        b += second * weights[f, r + 1, i]
-        c += first * weights[f + 1, r, i]
-        d += second * weights[f + 1, r + 1, i]
-    terms[f, r], terms[f, r + 1], terms[f + 1, r], terms[f + 1, r + 1] = a, b, c, d
+@vector_inline
+def add_cumulants(cumulants_of: Callable, parameters: tuple, task: CumulantSums) -> None:
+    """out[r] += sum_c powers[c, r] kappa_(r+1) of class c: the cumulants of the whole loss."""
+    loans, powers, scenarios, scratch, out = task
+    systematic = scratch.systematic[0]
+    for start in range(0, len(powers), _CHUNK):
+        stop = start + _CHUNK if start + _CHUNK < len(powers) else len(powers)
+        for v in range(len(out)):
+            systematic_terms(loans.loadings, start, stop, scenarios.factors, v, systematic)
+            scale = load(scenarios.scale, (v,))
+            sum1 = sum2 = sum3 = sum4 = sum5 = sum6 = single(0)
+            for c in range(start, stop):
+                kappa = cumulants_of(parameters, c, scale, load(systematic, (c - start,)))
+                sum1 += powers[c, 0] * kappa[0]
+                sum2 += powers[c, 1] * kappa[1]
+                if loans.order[c] > 2:
+                    sum3 += powers[c, 2] * kappa[2]
+                    sum4 += powers[c, 3] * kappa[3]
+                    if loans.order[c] > 4:
+                        sum5 += powers[c, 4] * kappa[4]
+                        sum6 += powers[c, 5] * kappa[5]
+            sums = sum1, sum2, sum3, sum4, sum5, sum6
+            for r in range(ORDER):
+                store(out, (v, r), load(out, (v, r)) + double(sums[r]))
 
 
-@kernel
-def add_parts(
-    classes: Classes,
-    random_lgd: bool | None,
-    order: Array,
-    kind: Array,
-    size: Array,
-    factors: Array,
-    weights: Array,
-    out: Array,
-) -> None:
-    """Add to out[f, g] each functional of E[LGD exp(-s L); a loan of group g defaults].
+@vector_inline
+def add_numerators(cumulants_of: Callable, parameters: tuple, task: NumeratorSums) -> None:
+    """out[g, f] += reach sum_scenarios sum_r weights[f, r] size[g]^r kappa_(r+1) of g's class.
 
-    weights[f, r] is functional f of the characteristic function times (-s)^r / r!, per scenario.
-    Functionals come in pairs.
+    That is functional f of E[LGD exp(-s L); a loan of group g defaults], if weights[f, r] is that
+    functional of the characteristic function times (-s)^r / r!.
     """
-    wide_vectors()
-    terms, g = np.empty((len(out), ORDER), f32), 0
-    for start in range(0, len(order), _CHUNK):
-        stop = min(start + _CHUNK, len(order))
-        chunk = conditional(classes, start, stop, factors)
-        for c in range(start, stop):
-            law, n = _law(classes, c, random_lgd), c - start
-            for f in range(0, len(out), 2):
-                _weigh(chunk, n, law, weights, f, 0, terms)
-                if order[c] > 2:
-                    _weigh(chunk, n, law, weights, f, 2, terms)
-                if order[c] > 4:
-                    _weigh(chunk, n, law, weights, f, 4, terms)
-            while g < len(kind) and kind[g] == c:
-                for f in range(len(out)):
-                    total = 0.0
-                    for r in range(order[c] - 1, -1, -1):
-                        total = total * size[g] + terms[f, r]
-                    out[f, g] += total * classes.reach[c]
-                g += 1
+    loans, weights, scenarios, scratch, out = task
+    classes = len(loans.order)
+    for start in range(0, classes, _CHUNK):
+        stop = start + _CHUNK if start + _CHUNK < classes else classes
+        for tile in range(0, len(weights), TILE_VECTORS):
+            for v in range(TILE_VECTORS):
+                systematic = scratch.systematic[v]
+                systematic_terms(
+                    loans.loadings, start, stop, scenarios.factors, tile + v, systematic
+                )
+            for c in range(start, stop):
+                for v in range(TILE_VECTORS):
+                    scale = load(scenarios.scale, (tile + v,))
+                    term = load(scratch.systematic, (v, c - start))
+                    kappa = cumulants_of(parameters, c, scale, term)
+                    _store_cumulants(kappa, loans.order[c], scratch.cumulants, v)
+                _add_series(loans, c, weights, tile, scratch, out)
+
+
+@vector_inline
+def _store_cumulants(kappa: tuple, order: int, out: Array, v: int) -> None:
+    """Cumulants that are not stored are not computed either."""
+    store(out, (0, v), kappa[0])
+    store(out, (1, v), kappa[1])
+    if order > 2:
+        store(out, (2, v), kappa[2])
+        store(out, (3, v), kappa[3])
+        if order > 4:
+            store(out, (4, v), kappa[4])
+            store(out, (5, v), kappa[5])
+
+
+@vector_inline
+def _add_series(
+    loans: SmallLoans, c: int, weights: Array, tile: int, scratch: Scratch, out: Array
+) -> None:
+    """Sum a class's terms over one tile of scenarios, and then its series at each group's size."""
+    for f in range(weights.shape[1]):
+        for r in range(loans.order[c]):
+            term = single(0)
+            for v in range(TILE_VECTORS):
+                term += load(weights, (tile + v, f, r)) * load(scratch.cumulants, (r, v))
+            scratch.terms[r] = total(term)
+        for g in range(loans.first_group[c], loans.first_group[c + 1]):
+            series = 0.0
+            for r in range(loans.order[c] - 1, -1, -1):
+                series = series * loans.size[g] + scratch.terms[r]
+            out[g, f] += series * loans.reach[c]

@@ -1,127 +1,34 @@
-"""Step 3, the quadrature rule: averages over the factors, in independently randomised replicates.
+"""Averages over the factors, in independently randomised replicates."""
 
-The spread of the replicates gives the sampling error.
-"""
-
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from creditwave.adaptive.importance.densities import Density, Logistic
-from creditwave.adaptive.laws.defaults import LANES
-from creditwave.adaptive.quadrature import lines
-from creditwave.adaptive.quadrature.lines import Lines
+from creditwave.adaptive.importance.density import Density
+from creditwave.adaptive.job import Job
+from creditwave.adaptive.quadrature.rule import REPLICATES
 from creditwave.adaptive.reduction.groups import Groups
-from creditwave.blocks import Workers
 from creditwave.checks import Array
 
-REPLICATES = 16
-# Standard errors in a reported half-width. Student's 2.13 would fall short of 95%, because a run
-# stops when its error looks small and because weighted averages are skewed.
+# Standard errors in a reported half-width of VaR or ES. Student's 2.13 would fall short of 95%,
+# because a run stops when its error looks small and because weighted averages are skewed.
 COVERAGE = 3.0
 
-LATTICE_AXES = 3
-# Found by search: the lattices of 2^7 to 2^18 points keep their points far apart in 2 and 3 axes.
-_GENERATOR = np.array([1, 58949, 82325])
-_HALF_CELL = 2.0**-31  # Sobol points have 30 bits; in the middle of their cells they are never 0
-
-_PER_AXIS = 100  # cycles to draw one coordinate
-_BRIEF, _IDEAL = 3e6, 1e8  # cycles in a block: too few for threads, and enough to hide their cost
-_BLOCK_POINTS, _BATCH_POINTS = 2048, 2**15  # at most, which bounds the memory
-
-Stream = Callable[[int, int], Array]  # a randomised sequence: from this point on, so many
+_AXIS_CYCLES = 100  # to draw one coordinate
+_BRIEF_BLOCK = 3e6  # cycles: too few for threads
+_IDEAL_BLOCK = 1e8  # cycles: enough to hide the cost of threads
+_BLOCK_POINTS = 2048  # at most in a block, and
+_BATCH_POINTS = 2**15  # at most in the blocks that are prepared at once, which bounds the memory
 
 
-@dataclass(frozen=True, eq=False)
-class Rule:
-    """Points in the unit cube for a density: a shifted lattice, Sobol points, or lines of them."""
+class Sums(NamedTuple):
+    """Weighted sums over a block's scenarios. Each field is a named tuple of arrays."""
 
-    density: Density
-    seed: int
-    lines: Lines | None = None
-
-    @property
-    def lattice(self) -> bool:
-        """Whether it is the lattice rule, whose error falls so fast that more digits are cheap."""
-        return isinstance(self.density, Logistic)
-
-    @property
-    def fewest(self) -> int:
-        """The points of a replicate's first round."""
-        return lines.BLOCK if self.lines else LANES
-
-    def stream(self, random: np.random.Generator) -> Stream:
-        """One randomisation."""
-        if self.lattice:
-            return _Lattice(random.random(self.density.dimension))
-        from scipy.stats import qmc  # slow to import, and few factors do without it
-
-        return _Sobol(qmc.Sobol(self.density.dimension, rng=random), self.lines is not None)
-
-    @cached_property
-    def replicates(self) -> list[Stream]:
-        """The randomisations that all integrals share."""
-        seeds = np.random.SeedSequence(self.seed).spawn(REPLICATES)
-        return [self.stream(np.random.default_rng(seed)) for seed in seeds]
-
-
-@dataclass(eq=False)
-class _Lattice:
-    """A rank-1 lattice that can be doubled; on one axis, the trapezoid rule."""
-
-    shift: Array
-
-    def __call__(self, start: int, count: int) -> Array:
-        index, bits = np.arange(start, start + count), np.arange((start + count).bit_length())
-        mirrored = ((index[:, None] >> bits) & 1) @ 0.5 ** (bits + 1)
-        return (mirrored[:, None] * _GENERATOR[: len(self.shift)] % 1 + self.shift) % 1
-
-
-@dataclass(eq=False)
-class _Sobol:
-    """Scrambled Sobol points. On lines each is repeated, evenly along the first coordinate."""
-
-    engine: Any
-    on_lines: bool
-
-    def __call__(self, start: int, count: int) -> Array:
-        repeats = lines.POINTS if self.on_lines else 1
-        if self.engine.num_generated > start // repeats:
-            self.engine.reset()
-        if skipped := start // repeats - self.engine.num_generated:
-            self.engine.fast_forward(skipped)
-        cube = (self.engine.random(count // repeats) + _HALF_CELL).repeat(repeats, axis=0)
-        cube[:, 0] = (cube[:, 0] + np.arange(count) % repeats) / repeats
-        return cube
-
-
-@dataclass(eq=False)
-class Job:
-    """What the stages of one run share, and its work so far and at most, in rough cycles."""
-
-    groups: Groups
-    alpha: float
-    rtol: float
-    rule: Rule
-    workers: Workers
-    limit: float
-    spent: float = 0.0
-
-    def affords(self, work: float, share: float = 1.0) -> bool:
-        """Whether `work` more stays within that share of the limit."""
-        return self.spent + work <= share * self.limit
-
-
-@dataclass(frozen=True, eq=False)
-class Sums:
-    """Weighted sums over a block's scenarios: some kept by replicate, and some pooled over all."""
-
-    by_replicate: list[Array]
-    pooled: list[Array] = field(default_factory=list)
+    by_replicate: Any
+    pooled: Any = ()  # too large to be kept for each replicate
 
 
 class Integrand(Protocol):
@@ -129,62 +36,89 @@ class Integrand(Protocol):
 
     def __call__(self, groups: Groups, points: Array, weights: Array) -> Sums: ...
 
-    def cost(self, groups: Groups) -> float:
-        """Roughly the processor cycles per scenario."""
+    def cycles(self, groups: Groups) -> float:
+        """The work of one scenario."""
 
-    def setup_cost(self, groups: Groups) -> float:
-        """Roughly the processor cycles before the first scenario."""
+    def setup_cycles(self, groups: Groups) -> float:
+        """The work before the first scenario."""
 
 
+@dataclass(frozen=True, eq=False)
 class Integral:
-    """The means of an integrand's sums. Those by replicate have the replicates on a first axis."""
+    """The means of an integrand's sums over the scenarios so far."""
 
-    def __init__(self, job: Job, integrand: Integrand) -> None:
-        self.job, self.integrand = job, integrand
-        self.cost = integrand.cost(job.groups) + _PER_AXIS * job.groups.dimension
-        self.first_work = self.cost * REPLICATES * job.rule.fewest + integrand.setup_cost(
-            job.groups
-        )
-        self.scenarios = 0
-        self.means: list[Array] = []
-        self.pooled: list[Array] = []
+    job: Job
+    integrand: Integrand
+    cycles: float  # of one scenario
+    first_work: float
+    scenarios: int = 0
+    by_replicate: Any = None  # the integrand's tuple, with the replicates on each first axis
+    pooled: Any = None
+
+    @classmethod
+    def plan(cls, job: Job, integrand: Integrand) -> "Integral":
+        """With no scenarios yet."""
+        cycles = integrand.cycles(job.groups) + _AXIS_CYCLES * job.groups.dimension
+        first_round = cycles * REPLICATES * job.rule.first_round
+        return cls(job, integrand, cycles, first_round + integrand.setup_cycles(job.groups))
 
     @property
     def next_work(self) -> float:
-        """The work of the next `double`."""
-        return self.cost * self.scenarios or self.first_work
+        """The work of `doubled`."""
+        return self.cycles * self.scenarios if self.scenarios else self.first_work
 
-    def double(self) -> None:
-        """Run the first round, or as many scenarios again."""
-        job, done = self.job, self.scenarios // REPLICATES
-        new = max(done, job.rule.fewest)
-        job.spent += self.next_work
-        self.scenarios += REPLICATES * new
-        self.means, self.pooled = [m / 2 for m in self.means], [m / 2 for m in self.pooled]
-        size = min(2 ** max(int(np.log2(_IDEAL / self.cost)), 0), _BLOCK_POINTS, new)
-        size = max(size, job.rule.fewest)
-        places = list(product(range(done, done + new, size), range(REPLICATES)))
+    def doubled(self) -> "Integral":
+        """After the first round, or after as many scenarios again."""
+        scenarios = 2 * self.scenarios or REPLICATES * self.job.rule.first_round
+        by_replicate = _each(lambda mean: mean / 2, self.by_replicate)
+        pooled = _each(lambda mean: mean / 2, self.pooled)
+        for replicate, sums in self._blocks(self.scenarios // REPLICATES, scenarios // REPLICATES):
+            if by_replicate is None:
+                by_replicate = _each(_zeros_by_replicate, sums.by_replicate)
+                pooled = _each(lambda part: np.zeros(part.shape), sums.pooled)
+            for mean, part in zip(by_replicate, sums.by_replicate, strict=True):
+                mean[replicate] += part * (REPLICATES / scenarios)
+            for mean, part in zip(pooled, sums.pooled, strict=True):
+                mean += part / scenarios
+        return replace(self, scenarios=scenarios, by_replicate=by_replicate, pooled=pooled)
+
+    def _blocks(self, start: int, stop: int) -> Iterator[tuple[int, Sums]]:
+        """The sums over the points from `start` to `stop` of every replicate, in a fixed order."""
+        rule = self.job.rule
+        ideal_size = 2 ** max(int(np.log2(_IDEAL_BLOCK / self.cycles)), 0)
+        size = max(min(ideal_size, _BLOCK_POINTS, stop - start), rule.first_round)
+        is_brief = size * self.cycles < _BRIEF_BLOCK
+        places = list(product(range(start, stop, size), range(REPLICATES)))
         for first in range(0, len(places), _BATCH_POINTS // size):
             batch = places[first : first + _BATCH_POINTS // size]
-            cubes = [job.rule.replicates[replicate](start, size) for start, replicate in batch]
-            blocks = [(self.integrand, job.rule.density, cube) for cube in cubes]
-            results = job.workers.map(_block, blocks, "Integrating", size * self.cost < _BRIEF)
-            for (_, replicate), sums in zip(batch, results, strict=True):
-                self._add(replicate, sums)
-
-    def _add(self, replicate: int, sums: Sums) -> None:
-        if not self.means:
-            self.means = [np.zeros((REPLICATES, *s.shape), s.dtype) for s in sums.by_replicate]
-            self.pooled = [np.zeros(s.shape) for s in sums.pooled]
-        for mean, part in zip(self.means, sums.by_replicate, strict=True):
-            mean[replicate] += part * (REPLICATES / self.scenarios)
-        for mean, part in zip(self.pooled, sums.pooled, strict=True):
-            mean += part / self.scenarios
+            blocks = [
+                _Block(self.integrand, rule.density, rule.replicates[replicate](point, size))
+                for point, replicate in batch
+            ]
+            results = self.job.workers.map(_integrate, blocks, "Integrating", is_brief)
+            yield from zip((replicate for _, replicate in batch), results, strict=True)
 
 
-def _block(groups: Groups, block: tuple[Integrand, Density, Array]) -> Sums:
-    integrand, density, cube = block
-    return integrand(groups, *density(cube))
+class _Block(NamedTuple):
+    integrand: Integrand
+    density: Density
+    cube: Array
+
+
+def _integrate(groups: Groups, block: _Block) -> Sums:
+    points, weights = block.density(block.cube)
+    return block.integrand(groups, points, weights)
+
+
+def _each(function: Any, parts: Any) -> Any:
+    """The same kind of tuple, with the function applied to each part."""
+    if parts is None:
+        return None
+    return getattr(parts, "_make", tuple)(map(function, parts))
+
+
+def _zeros_by_replicate(part: Any) -> Array:
+    return np.zeros((REPLICATES, *np.shape(part)), np.result_type(part, float))
 
 
 def standard_error(replicates: Array) -> Array:

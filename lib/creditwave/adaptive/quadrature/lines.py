@@ -1,8 +1,7 @@
-"""Many loans with loadings of their own: integrate along the tail's direction, sample across it.
+"""Line sampling: integrate along the tail's one mode by quadrature, and sample only across it.
 
-The scenarios then lie on parallel lines. Along a line the small loans' cumulants are smooth, so
-they are summed at a few Chebyshev nodes and interpolated. Across the lines a loan's mean loss has
-a closed form, which serves as a control variate for its contributions.
+It serves many loans with loadings of their own. The scenarios lie on parallel lines. Along a line
+the small loans' cumulants are smooth, so they are summed at a few Chebyshev nodes and interpolated.
 """
 
 from dataclasses import dataclass, replace
@@ -11,16 +10,18 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import special
 
-from creditwave.adaptive.characteristic.cumulants import Cumulants, Direct
-from creditwave.adaptive.laws.defaults import LANES
+from creditwave.adaptive.characteristic.cumulants import CumulantSource, DirectSums
+from creditwave.adaptive.laws.defaults import TILE, Loadings, Scenarios
+from creditwave.adaptive.reduction.classes import Classes
 from creditwave.adaptive.reduction.groups import Groups, t_scale
 from creditwave.checks import Array
 from creditwave.transforms.rules import normal_rule
 
 NODES = 8  # to a line
 POINTS = 32  # scenarios to a line: enough to follow the waves of the sharp filter
-BLOCK = LANES // NODES * POINTS  # the scenarios whose nodes fill one tile
-_BEFORE, _AFTER = 1.4, 1.8  # the stretch with nodes, around the tail's mean position
+BLOCK = TILE // NODES * POINTS  # the scenarios whose nodes fill one tile
+_BEFORE = 1.4  # the nodes start this far before the tail's mean position,
+_AFTER = 1.8  # and end this far beyond it
 _TESTED = 256  # groups at each extreme, on which the interpolation is tried
 
 _NODES = chebyshev.chebpts1(NODES)
@@ -46,12 +47,13 @@ class Lines:
         return float(special.ndtr(-self.nodes[0]))
 
     def at_nodes(self, points: Array) -> Array:
-        """The nodes of the lines that these points lie on."""
-        first = points[::POINTS]
-        shift = self.nodes - (first @ self.direction)[:, None]
-        return (first[:, None] + shift[:, :, None] * self.direction).reshape(shift.size, -1)
+        """The nodes of the lines that these points lie on, as (lines x NODES, axes)."""
+        first_points = points[::POINTS]
+        move = self.nodes - (first_points @ self.direction)[:, None]
+        nodes = first_points[:, None] + move[:, :, None] * self.direction
+        return nodes.reshape(move.size, -1)
 
-    def interpolation(self, points: Array, mean: Array) -> Array:
+    def interpolation(self, points: Array, mean_loss: Array) -> Array:
         """The (lines, POINTS, NODES) matrices from nodes to points, given the nodes' mean loss.
 
         The mean loss grows a hundredfold along a line. So its logarithm is interpolated, and all
@@ -59,71 +61,92 @@ class Lines:
         """
         along = (points @ self.direction).reshape(-1, POINTS)
         position = 2 * (along - self.centre + _BEFORE) / (_BEFORE + _AFTER) - 1
-        inside, logarithm = np.clip(position, -1, 1), np.log(mean.reshape(-1, NODES) + 1e-100)
+        inside = np.clip(position, -1, 1)
         lagrange = chebyshev.chebvander(inside, NODES - 1) @ _TO_SERIES
-        first, last = np.split(np.maximum(logarithm @ _END_SLOPES, 0), 2, axis=1)
-        tangent = np.where(position < 0, first, last) * np.minimum(position - inside, 1)
-        interpolated = np.einsum("lpn,ln->lp", lagrange, logarithm) + tangent
-        return lagrange * np.exp(interpolated[:, :, None] - logarithm[:, None])
 
-    def cumulants(self, small: Cumulants, points: Array) -> Array:
+        at_nodes = np.log(mean_loss.reshape(-1, NODES) + 1e-100)
+        first_slope, last_slope = np.split(np.maximum(at_nodes @ _END_SLOPES, 0), 2, axis=1)
+        tangent = np.where(position < 0, first_slope, last_slope) * np.minimum(position - inside, 1)
+        at_points = np.einsum("lpn,ln->lp", lagrange, at_nodes) + tangent
+        return lagrange * np.exp(at_points[:, :, None] - at_nodes[:, None])
+
+    def cumulants(self, small_loans: CumulantSource, points: Array) -> Array:
         """As (ORDER, scenarios)."""
-        known = small.cumulants(small.groups.factors(self.at_nodes(points)))
-        matrices = self.interpolation(points, known[0])
-        values = np.einsum("lpn,rln->rlp", matrices, known.reshape(len(known), -1, NODES))
-        return values.reshape(len(known), -1)
+        at_nodes = small_loans.cumulants(small_loans.groups.scenarios(self.at_nodes(points)))
+        matrices = self.interpolation(points, at_nodes[0])
+        at_points = np.einsum("lpn,rln->rlp", matrices, at_nodes.reshape(len(at_nodes), -1, NODES))
+        return at_points.reshape(len(at_nodes), -1)
 
-    def node_weights(self, small: Cumulants, points: Array, weights: Array) -> Array:
-        """The scenarios' weights, moved to the nodes by the transpose of the interpolation."""
-        known = small.cumulants(small.groups.factors(self.at_nodes(points)))
+    def node_weights(self, small_loans: CumulantSource, points: Array, weights: Array) -> Array:
+        """The scenarios' weights, moved to the nodes by the adjoint of the interpolation."""
+        at_nodes = small_loans.cumulants(small_loans.groups.scenarios(self.at_nodes(points)))
         by_line = weights.reshape(*weights.shape[:2], -1, POINTS)
-        moved = np.einsum("lpn,frlp->frln", self.interpolation(points, known[0]), by_line)
+        moved = np.einsum("lpn,frlp->frln", self.interpolation(points, at_nodes[0]), by_line)
         return moved.reshape(*weights.shape[:2], -1)
 
-    def mean_parts(self, groups: Groups, weights: Array) -> Array:
+    def mean_over_lines(self, groups: Groups, weights: Array) -> Array:
         """sum_j weights[f, j] E[default x LGD | node j] by group, averaged over all lines exactly.
 
-        The factors across the lines join each obligor's own. That leaves one factor, and for the t
-        copula one more axis, in the plane of the lines and of the scale, for Gauss-Hermite.
+        The factors across the lines join each obligor's idiosyncratic risk. That leaves one factor,
+        and for the t copula one more axis, in the plane of the lines and of the scale, which
+        Gauss-Hermite quadrature takes.
         """
         sine = 0.0 if groups.nu is None else self.direction[0]
-        toward = groups.basis @ self.direction[groups.nu is not None :]
-        cosine, classes = np.linalg.norm(toward) + 1e-100, groups.classes
-        slope = classes.systematic((toward[:, None] / cosine).astype(np.float32))
-        spread = np.sqrt(
-            1 + np.einsum("cd,cd->c", classes.loadings, classes.loadings) - slope.T[0] ** 2
-        )
-        one_factor = classes._replace(
-            threshold=classes.threshold / spread,
-            loss_threshold=classes.loss_threshold / spread,
-            loadings=slope / spread[:, None],
-            columns=np.zeros(slope.shape, np.int32),
-        )
-        across, shares = normal_rule(LANES // NODES)
-        along, across = (axis.ravel() for axis in np.meshgrid(self.nodes, across, indexing="ij"))
-        score = along * sine + across * cosine
-        scale = np.ones(LANES) if groups.nu is None else t_scale(score, groups.nu)
-        means = Direct(replace(groups, classes=one_factor), np.zeros(len(groups)))
-        first_terms = np.kron(weights, shares)[:, None] * [[1], [0]]
-        return means.gather(np.array([scale, along * cosine - across * sine]), first_terms)
+        in_factors = groups.basis @ self.direction[groups.nu is not None :]
+        cosine = np.linalg.norm(in_factors) + 1e-100
+        one_factor = replace(groups, classes=_on_one_factor(groups.classes, in_factors / cosine))
 
-    def errors(self, groups: Groups, thinned: Groups, along: Array, mass: Array) -> Array:
+        across, shares = normal_rule(TILE // NODES)
+        along, across = (axis.ravel() for axis in np.meshgrid(self.nodes, across, indexing="ij"))
+        scale_score = along * sine + across * cosine
+        scale = np.ones(TILE) if groups.nu is None else t_scale(scale_score, groups.nu)
+        scenarios = Scenarios(scale, factors=(along * cosine - across * sine)[None])
+        means_only = DirectSums(one_factor, size=np.zeros(len(groups)))
+        return means_only.numerators(scenarios, np.kron(weights, shares)[:, None] * [[1], [0]])
+
+    def errors(
+        self, groups: Groups, subsample: Groups, positions: Array, tail_weights: Array
+    ) -> tuple[float, float]:
         """What interpolation does to the mean loss, and to the worst group's, relatively.
 
-        It is tried on the central line, at positions `along` that matter by their `mass`.
+        It is tried on the central line, at positions that matter by their `tail_weights`.
         """
         edges = self.centre + (_BEFORE + _AFTER) * np.linspace(-1, 1, POINTS + 1)
-        share = np.histogram(np.clip(along, *edges[[0, -1]]), edges, weights=mass)[0] / mass.sum()
+        histogram, _ = np.histogram(positions.clip(*edges[[0, -1]]), edges, weights=tail_weights)
+        share = histogram / tail_weights.sum()
         points = np.outer(edges[1:] - np.diff(edges) / 2, self.direction)
-        factors = groups.factors(np.vstack([points, self.at_nodes(points)]))
-        mean, known = np.split(thinned.conditional_loss(factors).sum(axis=0), [POINTS])
-        matrix = self.interpolation(points, known)[0]
+        at_points = groups.scenarios(points)
+        at_nodes = groups.scenarios(self.at_nodes(points))
 
-        ends = groups.classes.level(factors[:, [POINTS, -1]].astype(np.float32)).astype(float)
-        rise, growth = (np.diff(v)[groups.kind, 0] for v in (ends, special.log_ndtr(ends)))
-        count = min(_TESTED, len(groups) - 1)
-        steepest = [np.argpartition(v, count)[:count] for v in (-np.abs(rise), growth, -growth)]
-        tested = groups.take(np.unique(steepest))
-        own, own_known = np.split(tested.conditional_loss(factors), [POINTS], axis=1)
-        worst = np.abs(own_known @ matrix.T - own) @ share / (own @ share + 1e-100)
-        return np.array([np.abs(matrix @ known / mean - 1) @ share, worst.max()])
+        mean_at_nodes = subsample.conditional_loss(at_nodes).sum(axis=0)
+        matrix = self.interpolation(points, mean_at_nodes)[0]
+        mean = subsample.conditional_loss(at_points).sum(axis=0)
+        of_mean = np.abs(matrix @ mean_at_nodes / mean - 1) @ share
+
+        tested = _hardest_to_interpolate(groups, at_nodes.take(np.array([0, -1])))
+        exact = tested.conditional_loss(at_points)
+        interpolated = tested.conditional_loss(at_nodes) @ matrix.T
+        by_group = np.abs(interpolated - exact) @ share / (exact @ share + 1e-100)
+        return float(of_mean), float(by_group.max())
+
+
+def _on_one_factor(classes: Classes, direction: Array) -> Classes:
+    """The classes given only the factors' coordinate along a unit direction."""
+    loadings = classes.loadings
+    slope = loadings.times(direction[:, None].astype(np.float32))
+    whole_variance = np.einsum("cd,cd->c", loadings.values, loadings.values)
+    spread = np.sqrt(1 + whole_variance - slope[:, 0] ** 2)
+    laws = tuple(law.with_spread(spread[at]) for at, law in classes.by_law())
+    return Classes(Loadings(slope / spread[:, None], np.zeros(slope.shape, np.int32)), laws)
+
+
+def _hardest_to_interpolate(groups: Groups, ends: Scenarios) -> Groups:
+    """The groups that change most from one end of a line to the other."""
+    classes = groups.classes
+    systematic = classes.loadings.times(ends.factors.astype(np.float32))
+    level = classes.loss_threshold[:, None] * ends.scale + systematic
+    rise = np.diff(level)[groups.class_of, 0]
+    growth = np.diff(special.log_ndtr(level))[groups.class_of, 0]
+    count = min(_TESTED, len(groups) - 1)
+    extremes = [np.argpartition(key, count)[:count] for key in (-np.abs(rise), growth, -growth)]
+    return groups.take(np.unique(extremes))

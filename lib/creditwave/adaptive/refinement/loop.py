@@ -1,9 +1,12 @@
-"""Step 6, refinement: add frequencies or scenarios, whichever error is the larger."""
+"""The loop that adds frequencies or scenarios, whichever error is the larger.
+
+It is the only place where work is counted. A task is a value: to plan or to run it gives
+a new one.
+"""
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol, TypeVar
-
-from creditwave.adaptive.quadrature.integral import Job
+from dataclasses import dataclass
+from typing import Generic, NamedTuple, Protocol, Self, TypeVar
 
 T = TypeVar("T")
 
@@ -20,46 +23,68 @@ class Errors(NamedTuple):
 
 
 class Task(Protocol[T]):
-    """Something that can be estimated ever more closely. `add_...` plans what `estimate` runs."""
-
-    def estimate(self) -> T: ...
-
-    def errors(self, found: T) -> Errors: ...
-
-    def can_add_frequencies(self, found: T) -> bool: ...
-
-    def add_frequencies(self) -> None: ...
-
-    def add_scenarios(self, found: T) -> None: ...
+    """Something that can be estimated ever more closely."""
 
     @property
-    def next_work(self) -> float: ...
+    def planned_work(self) -> float:
+        """The work of `run`."""
+
+    def run(self) -> Self:
+        """The task after its planned work."""
+
+    def estimate(self) -> T:
+        """From the work done so far."""
+
+    def errors(self, estimate: T) -> Errors:
+        """Those of its estimate."""
+
+    def with_more_scenarios(self, estimate: T) -> Self:
+        """The task with a plan to reduce the sampling error."""
+
+    def with_finer_frequencies(self, estimate: T) -> Self | None:
+        """The task with a plan to reduce the discretisation error, if there is a way."""
+
+
+@dataclass(frozen=True)
+class Refined(Generic[T]):
+    """An estimate, the task as far as it has run, and the work that this took."""
+
+    estimate: T
+    task: Task[T]
+    work: float
 
 
 def refine(
-    task: Task[T],
-    job: Job,
-    tolerance: float,
-    share: float = 1.0,
-    done: Callable[[T], bool] = lambda _: True,
-) -> T:
-    """An estimate within `tolerance` that is `done`; or the best for a share of the limit."""
+    task: Task[T], tolerance: float, work_limit: float, is_done: Callable[[T], bool] | None = None
+) -> Refined[T]:
+    """Run until the error is within `tolerance` and the estimate `is_done`, or the work runs out.
+
+    The work that is planned already is always done.
+    """
+    work = 0.0
     best = None
     while True:
-        found = task.estimate()
-        total, sampling, discretisation = task.errors(found)
-        if total <= tolerance and done(found):
-            return found
-        if best is None or total <= task.errors(best).total:
-            best = found
+        work += task.planned_work
+        task = task.run()
+        estimate = task.estimate()
+        errors = task.errors(estimate)
+        if errors.total <= tolerance and (is_done is None or is_done(estimate)):
+            return Refined(estimate, task, work)
+        if best is None or errors.total <= task.errors(best).total:
+            best = estimate
+        planned = _next_step(task, estimate, errors, tolerance)
+        if planned is None or work + planned.planned_work > work_limit:
+            return Refined(best, task, work)
+        task = planned
 
-        if discretisation <= min(sampling, max(_ROOM * tolerance, _MINOR * sampling)):
-            task.add_scenarios(found)
-        elif task.can_add_frequencies(found):
-            task.add_frequencies()
-        elif sampling > max(tolerance, _MINOR * discretisation):
-            task.add_scenarios(found)
-        else:
-            return best
-        if not job.affords(task.next_work, share):
-            return best
+
+def _next_step(task: Task[T], estimate: T, errors: Errors, tolerance: float) -> Task[T] | None:
+    """The task with a plan for its larger error, or None if nothing would help."""
+    _, sampling, discretisation = errors
+    if discretisation <= min(sampling, max(_ROOM * tolerance, _MINOR * sampling)):
+        return task.with_more_scenarios(estimate)
+    if finer := task.with_finer_frequencies(estimate):
+        return finer
+    if sampling > max(tolerance, _MINOR * discretisation):
+        return task.with_more_scenarios(estimate)
+    return None

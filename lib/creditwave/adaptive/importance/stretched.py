@@ -1,0 +1,123 @@
+"""The normal density, stretched along one axis or along all."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from creditwave.checks import Array
+
+_SCORES = np.linspace(-7, 7, 141)  # the normal scores of all points lie within these
+_GRID = np.linspace(-16, 16, 641)  # on which the density of one axis is worked out
+
+# With a wider spread along its mode a tail owes much to single names, and stretching does harm.
+_NARROW = 0.6
+_NARROWEST = 0.2  # a logistic's scale: narrower ones would fall off faster than the tail does
+# The shares of the density along a single mode.
+_LOGISTIC_SHARE = 0.5  # with the tail's own spread
+_SHIFTED_SHARE = 0.4  # a unit normal, for the losses around the VaR
+_DEFENSIVE_SHARE = 0.1  # the true density, which bounds the weights
+
+_SHIFTS = np.arange(-4.0, 5.0)  # of the unit normals that make up each of many stretched axes
+_UNSHIFTED = 0.02  # the least share of the true density in such an axis
+_BORROWED = (0.1, 0.7)  # the least and the most that its marginal takes from the mean of all
+_POINTS_PER_AXIS = 3  # effective ones: with so few, a marginal is all noise
+_EM_STEPS = 200  # they are cheap, and converge slowly
+
+
+@dataclass(frozen=True, eq=False)
+class Stretched:
+    """Axis j points along axes[j], and maps normal scores to knots[j], linearly between.
+
+    With one axis stretched this serves a tail with one mode. With all, it serves a tail that any
+    few of many factors can cause, whose combinations are too many for a mixture.
+    """
+
+    knots: Array  # a row for each stretched axis
+    axes: Array
+
+    @property
+    def dimension(self) -> int:
+        """Of the cube."""
+        return len(self.axes)
+
+    @property
+    def has_one_mode(self) -> bool:
+        """Whether only the first axis is stretched."""
+        return len(self.knots) == 1
+
+    def __call__(self, cube: Array) -> tuple[Array, Array]:
+        points = special.ndtri(cube)
+        stretched_axes = len(self.knots)
+        score = points[:, :stretched_axes].copy()
+
+        step = _SCORES[1] - _SCORES[0]
+        interval, fraction = np.divmod((score - _SCORES[0]) / step, 1)
+        index = interval.astype(int) + len(_SCORES) * np.arange(stretched_axes)
+        left = self.knots.take(index)
+        right = self.knots.take(index + 1)
+        moved = left + fraction * (right - left)
+        points[:, :stretched_axes] = moved
+
+        jacobian = np.prod((right - left) / step, axis=1)
+        return points @ self.axes, jacobian * np.exp(0.5 * (score**2 - moved**2).sum(axis=1))
+
+
+def along_one_mode(direction: Array, points: Array, tail_weights: Array) -> Stretched | None:
+    """Gather the points where the tail lies along a unit direction, if that stretch is narrow."""
+    position = points @ direction
+    mean = np.average(position, weights=tail_weights)
+    spread = np.sqrt(np.average((position - mean) ** 2, weights=tail_weights))
+    if spread > _NARROW:
+        return None
+    logistic_scale = max(spread * np.sqrt(3) / np.pi, _NARROWEST)
+
+    def probability(side: int) -> Array:
+        return (
+            _LOGISTIC_SHARE * special.expit(side * (_GRID - mean) / logistic_scale)
+            + _SHIFTED_SHARE * special.ndtr(side * (_GRID - mean))
+            + _DEFENSIVE_SHARE * special.ndtr(side * _GRID)
+        )
+
+    knots = _knots(below=probability(1), above=probability(-1))
+    return Stretched(knots[None], _turned_to(direction))
+
+
+def _turned_to(direction: Array) -> Array:
+    """Householder's reflection turns the first axis there, and the others as little as it can."""
+    axes = np.eye(len(direction))
+    sign = np.copysign(1, direction[0])
+    mirror = direction + sign * axes[0]
+    axes -= 2 * np.outer(mirror, mirror) / (mirror @ mirror)
+    axes[0] *= -sign
+    return axes
+
+
+def along_every_axis(points: Array, tail_weights: Array) -> Stretched:
+    """Give each axis the blend of shifted unit normals that fits its marginal."""
+    marginals = _marginals(points, tail_weights / tail_weights.sum())
+    normals = np.exp(-0.5 * (_GRID - _SHIFTS[:, None]) ** 2)
+    blend = np.tile(np.exp(-np.abs(_SHIFTS)), (len(marginals), 1))
+    for _ in range(_EM_STEPS):
+        blend *= (marginals / (blend @ normals)) @ normals.T
+    blend = (1 - _UNSHIFTED) * blend + _UNSHIFTED * (_SHIFTS == 0)
+    below = blend @ special.ndtr(_GRID - _SHIFTS[:, None])
+    above = blend @ special.ndtr(_SHIFTS[:, None] - _GRID)
+    return Stretched(np.array(list(map(_knots, below, above))), np.eye(len(marginals)))
+
+
+def _marginals(points: Array, shares: Array) -> Array:
+    """Each axis's histogram on the grid. Few effective points are noisy, so all borrow."""
+    bins = np.rint(np.interp(points, _GRID[[0, -1]], [0, len(_GRID) - 1])).astype(int)
+    marginals = np.array([np.bincount(column, shares, len(_GRID)) for column in bins.T])
+    effective_points = 1 / (shares @ shares)
+    least, most = _BORROWED
+    borrowed = min(least + _POINTS_PER_AXIS * len(marginals) / effective_points, most)
+    return marginals + borrowed * (marginals.mean(axis=0) - marginals)
+
+
+def _knots(below: Array, above: Array) -> Array:
+    """The quantiles at _SCORES, from the probabilities on either side of the grid's points."""
+    scores = np.where(below < above, 1, -1) * special.ndtri(np.minimum(below, above))
+    knots = np.interp(_SCORES, scores, _GRID)
+    return knots + 1e-9 * _SCORES  # still rising where the grid ends
