@@ -86,7 +86,7 @@ class Result(Estimate):
         return self.book.expected_loss
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row per obligor or pool, in the book's order, with any contributions."""
+        """A row per obligor or pool, in the book's order, with contributions and errors if any."""
         import pandas as pd
 
         book = self.book
@@ -94,6 +94,8 @@ class Result(Estimate):
             "expected_loss": book.loss_at_default * book.pd,
             "var_contribution": self.var_contributions,
             "es_contribution": self.es_contributions,
+            "var_contribution_error": self.var_contribution_errors,
+            "es_contribution_error": self.es_contribution_errors,
         }
         groups = {f"{k} (group)" if k in columns else k: v for k, v in book.groups.items()}
         present = {key: value for key, value in columns.items() if value is not None}

@@ -1,5 +1,6 @@
 """Risk and contributions from losses that any engine simulated."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,8 @@ from scipy import sparse
 from creditwave.allocation.averages import average_estimate
 from creditwave.checks import Array, InputError, level
 from creditwave.result import Estimate
-from creditwave.simulation.empirical import warn_if_too_few
+from creditwave.simulation.empirical import bound_unseen_tail, warn_if_too_few
+from creditwave.simulation.limits import Limits
 
 
 def allocate(
@@ -17,8 +19,8 @@ def allocate(
     """VaR, ES and contributions from a (scenarios, obligors) matrix of losses, dense or sparse.
 
     Scenarios are equally likely; a gain is a negative loss. The contributions of "averages" add up
-    to VaR and ES. "shannon" is the estimator of Leitao and Ortiz-Gracia, whose sums are noisy;
-    `margin` is its setting, as in `WaveletDensity`.
+    to VaR and ES, and each has the half-width of a 95% interval. "shannon" is the estimator of
+    Leitao and Ortiz-Gracia, whose sums are noisy; `margin` is its setting, as in `WaveletDensity`.
     """
     alpha = level(alpha)
     if method not in ("averages", "shannon"):
@@ -35,7 +37,52 @@ def allocate(
     def sums(rows: Array, weights: Array, power: int) -> Array:
         return np.asarray(weights @ matrix[rows].astype(float) ** power)
 
-    return average_estimate(losses, alpha, sums)
+    lowest, highest = _column_ranges(matrix)
+    estimate = average_estimate(losses, alpha, sums, _limits(lowest, highest))
+    largest = highest.sum()
+    if not lowest.any() and not highest.any():
+        # A sample without any loss says nothing of how large one can be.
+        largest = np.inf
+        unknown = np.full(len(highest), np.inf)
+        estimate = replace(estimate, es_contribution_errors=unknown)
+    return bound_unseen_tail(
+        estimate,
+        losses,
+        alpha,
+        lowest=lowest.sum(),
+        largest=largest,
+        expected=largest,
+        stacklevel=3,
+    )
+
+
+def _column_ranges(matrix: Any) -> tuple[Array, Array]:
+    """Each obligor's smallest and largest loss in the sample."""
+    if not sparse.issparse(matrix):
+        return matrix.min(axis=0).astype(float), matrix.max(axis=0).astype(float)
+    if not matrix.has_canonical_format:
+        matrix = matrix.copy()
+        matrix.sum_duplicates()
+    # SciPy's own minimum and maximum over a column would copy the whole matrix.
+    scenarios, obligors = matrix.shape
+    entries = np.zeros(obligors, np.int64)
+    np.add.at(entries, matrix.indices, 1)
+    lowest = np.where(entries < scenarios, 0.0, np.inf)
+    highest = -lowest
+    np.minimum.at(lowest, matrix.indices, matrix.data)
+    np.maximum.at(highest, matrix.indices, matrix.data)
+    return lowest, highest
+
+
+def _limits(lowest: Array, highest: Array) -> Limits:
+    """Without a model, an obligor's range in the sample stands for its limits.
+
+    One that never lost is taken to be able to lose as much as any other did.
+    """
+    never_lost = (lowest == 0) & (highest == 0)
+    highest = np.where(never_lost, highest.max(), highest)
+    # A column may be a pool or a whole desk, so its range says nothing of one default.
+    return Limits(lowest, highest, one_default=np.zeros(len(highest)), expected=highest)
 
 
 def _checked(given: Any) -> tuple[Any, Array]:

@@ -7,7 +7,8 @@ from creditwave.allocation.averages import average_estimate
 from creditwave.checks import MAX_SCENARIOS, Array, random_seed, whole
 from creditwave.obligors import Obligors
 from creditwave.result import Estimate
-from creditwave.simulation.empirical import summarise, warn_if_too_few
+from creditwave.simulation.empirical import bound_unseen_tail, summarise, warn_if_too_few
+from creditwave.simulation.limits import Limits
 from creditwave.simulation.sample import Sample
 
 
@@ -28,10 +29,21 @@ class MonteCarlo:
         warn_if_too_few(int(self.scenarios), alpha, stacklevel=4)
         sample = Sample(obligors, self.scenarios, self.seed, executor)
         largest = obligors.largest_loss[obligors.pd > 0].sum()
-        if not contributions:
-            return summarise(sample.losses, alpha, largest)
+        limits = Limits.of(obligors)
 
         def sums(rows: Array, weights: Array, power: int) -> Array:
             return sample.loss_sums(weights, rows, power)
 
-        return average_estimate(sample.losses, alpha, sums, largest)
+        if contributions:
+            estimate = average_estimate(sample.losses, alpha, sums, limits, largest)
+        else:
+            estimate = summarise(sample.losses, alpha, largest)
+        return bound_unseen_tail(
+            estimate,
+            sample.losses,
+            alpha,
+            lowest=limits.lowest.sum(),
+            largest=largest,
+            expected=limits.expected.sum(),
+            stacklevel=4,
+        )

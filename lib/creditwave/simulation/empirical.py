@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
@@ -9,10 +10,21 @@ from scipy import special
 from creditwave.checks import AccuracyWarning, Array
 from creditwave.result import Curve, Estimate
 
+# With fewer scenarios than this beyond an atom, their spread says little about the ES's error.
+_ENOUGH_BEYOND = 5
+_SAME_LOSS = 1e-9  # the relative rounding error of a total, which is largest in very large pools
+
 
 def var_rank(count: int, alpha: float) -> int:
     """Where the VaR stands among `count` sorted losses, from 0."""
     return max(math.ceil(count * alpha * (1 - 1e-14)) - 1, 0)  # 0.07 * 100 exceeds 7 in binary
+
+
+def var_interval_ranks(count: int, alpha: float) -> tuple[int, int]:
+    """Where the ends of the VaR's 95% interval stand; -1 or `count` if outside the sample."""
+    low, high = (math.ceil(np.nan_to_num(special.bdtrik(p, count, alpha))) for p in (0.025, 0.975))
+    rank = var_rank(count, alpha)
+    return min(low - 1, rank), max(high, rank)
 
 
 def _too_few(count: int, alpha: float) -> bool:
@@ -43,10 +55,10 @@ def summarise(losses: Array, alpha: float, largest: float = np.inf) -> Estimate:
     excess = ordered[rank:] - var
     mean = excess.sum() / count
 
-    low, high = (math.ceil(np.nan_to_num(special.bdtrik(p, count, alpha))) for p in (0.025, 0.975))
+    low, high = var_interval_ranks(count, alpha)
     beyond = high >= count or _too_few(count, alpha)
     top = largest if beyond else ordered[high]
-    var_error = float(max(var - (ordered[low - 1] if low else min(ordered[0], 0)), top - var))
+    var_error = float(max(var - (ordered[low] if low >= 0 else min(ordered[0], 0)), top - var))
 
     seen = max(int(np.count_nonzero(excess)), 1)
     spread = math.sqrt(max(excess @ excess / count - mean**2, 0) / count) / (1 - alpha)
@@ -60,3 +72,57 @@ def summarise(losses: Array, alpha: float, largest: float = np.inf) -> Estimate:
         var_error=var_error,
         es_error=max(es_error, var_error) if beyond else es_error,
     )
+
+
+def bound_unseen_tail(
+    estimate: Estimate,
+    losses: Array,
+    alpha: float,
+    *,
+    lowest: float,
+    largest: float,
+    expected: float,
+    stacklevel: int,
+) -> Estimate:
+    """Widen the ES's error, and warn, if the VaR is an atom with hardly a scenario beyond it.
+
+    The loss lies between `lowest` and `largest`, and its mean is at most `expected`. For any x,
+    ES <= x + E[(L - x)+] / (1 - alpha). At the sample's VaR that mean excess is at most
+    (largest - VaR) p, where p is the smaller of Poisson's upper limit for P(L > VaR) and
+    (expected - lowest) / (largest - lowest).
+    """
+    assert estimate.es is not None and estimate.es_error is not None
+    assert estimate.var_error is not None
+    var = estimate.var
+    count = len(losses)
+    rounding = _SAME_LOSS * abs(var)
+    beyond = int(np.count_nonzero(losses > var + rounding))
+    below = int(np.count_nonzero(losses < var - rounding))
+    is_atom = count - beyond - below > 1
+    if beyond >= _ENOUGH_BEYOND or not is_atom:
+        return estimate
+
+    # The true VaR may lie below the atom, and then so does a part of the tail.
+    ranks_below = below - var_interval_ranks(count, alpha)[0]
+    share_below = min(ranks_below / (count * (1 - alpha)), 1)
+    error = estimate.es_error
+    if below and share_below > 0:
+        error = max(error, share_below * estimate.var_error)
+    if largest <= var + rounding:
+        return replace(estimate, es_error=error)
+
+    probability = special.gammaincinv(beyond + 1, 0.975) / count
+    if math.isfinite(largest):
+        probability = min(probability, (expected - lowest) / (largest - lowest))
+    highest_es = var + (largest - var) * min(probability / (1 - alpha), 1)
+    # Where the VaR is the lowest loss the bound is the true ES, which rounding must not shut out.
+    error = max(error, highest_es * (1 + math.copysign(_SAME_LOSS, highest_es)) - estimate.es)
+    if not _too_few(count, alpha):  # which has its own warning
+        warnings.warn(
+            f"{beyond} of {count:,} scenarios lose more than the VaR of {var:.6g} at "
+            f"alpha={alpha:g}, although larger losses are possible, so the ES's error is only a "
+            "bound; give more scenarios, or use cw.Adaptive()",
+            AccuracyWarning,
+            stacklevel=stacklevel,
+        )
+    return replace(estimate, es_error=float(error))
