@@ -3,7 +3,17 @@
 import argparse
 from collections.abc import Callable
 
-from benchmarks import allocation, coverage, growth, heuristics, peers, reading, release, speed
+from benchmarks import (
+    allocation,
+    coverage,
+    growth,
+    heuristics,
+    peers,
+    reading,
+    release,
+    simulation_coverage,
+    speed,
+)
 from tests.oracles import bank_books
 
 Benchmark = Callable[[argparse.Namespace], object]
@@ -24,6 +34,7 @@ BENCHMARKS: dict[str, Benchmark] = SPEED | {
     "coverage-fixed": coverage.fixed_lgd,
     "coverage-lgd": coverage.random_lgd,
     "coverage-seeds": coverage.over_seeds,
+    "coverage-simulation": simulation_coverage.main,
     "heuristics": heuristics.main,
     "allocation": lambda _: allocation.main(),
 }
