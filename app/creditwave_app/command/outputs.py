@@ -50,6 +50,7 @@ def _per_obligor(findings: Findings, obligors: Shares) -> dict[str, Array]:
     amounts = book_columns(findings.portfolio) | obligors.columns(alphas)
     if "label" in findings.read.used:  # a label need not be unique, and the row's number is
         amounts["row"] = findings.table.rows
+    amounts |= obligors.error_columns(alphas)
     taken = {obligors.title, *amounts}
     groups = {
         f"{name} (group)" if name in taken else name: labels
@@ -64,6 +65,12 @@ def _per_group(findings: Findings, obligors: Shares, groups: list[Shares]) -> di
     for table in groups:
         titles = np.full(len(table.labels), table.title, object)
         described = {"column": titles, "group": table.labels, "obligors": table.obligors}
-        parts.append(described | table.columns(alphas))
-    names = ["column", "group", "obligors", *obligors.columns(alphas)]
+        parts.append(described | table.columns(alphas) | table.error_columns(alphas))
+    names = [
+        "column",
+        "group",
+        "obligors",
+        *obligors.columns(alphas),
+        *obligors.error_columns(alphas),
+    ]
     return {name: np.concatenate([part[name] for part in parts] or [np.empty(0)]) for name in names}

@@ -14,9 +14,8 @@ from creditwave import __version__, plots
 from creditwave.result import Result
 from creditwave_app.command import summary
 from creditwave_app.command.description import Rows, what_was_read
-from creditwave_app.command.run import Findings
+from creditwave_app.command.run import Findings, percent
 from creditwave_app.command.shares import Shares
-from creditwave_app.command.summary import percent
 from creditwave_app.tapes import saved
 
 _RISK, _EXPOSURE = "#0072B2", "#E69F00"
@@ -50,6 +49,14 @@ _KEY = (
     '<p>Bars: <span class="key exposure"></span> share of exposure, '
     '<span class="key risk"></span> share of ES.</p>'
 )
+_OBLIGOR_ERRORS = (
+    "± gives the half-width of a 95% interval. For a total of several obligors it is the sum of "
+    "their half-widths, which is a bound."
+)
+_GROUP_ERRORS = (
+    "± gives the sum of the members' 95% half-widths. That is a bound: their errors partly cancel, "
+    "so a large group's own error is much smaller."
+)
 
 
 def page(findings: Findings, obligors: Shares, groups: list[Shares]) -> str:
@@ -76,6 +83,8 @@ def page(findings: Findings, obligors: Shares, groups: list[Shares]) -> str:
             at = percent(result.alpha)
             parts += [f"<h2>Largest contributors at {at}</h2>", _KEY]
             parts.append(_contributors(findings, obligors, 20, level))
+            if findings.has_contribution_errors:
+                parts.append(_paragraph(_OBLIGOR_ERRORS))
             if result.es:
                 parts.append(f"<h2>Share of risk against share of exposure at {at}</h2>")
                 parts.append(_paragraph(_scatter_note(obligors)))
@@ -83,6 +92,8 @@ def page(findings: Findings, obligors: Shares, groups: list[Shares]) -> str:
             for table in groups:
                 parts.append(f"<h2>Contributions at {at} by {escape(table.title)}</h2>")
                 parts.append(_contributors(findings, table, 50, level))
+                if findings.has_contribution_errors:
+                    parts.append(_paragraph(_GROUP_ERRORS))
 
     facts += [["Command", findings.command], ["Version", f"creditwave {__version__}"]]
     rows = "".join(f"<tr><td>{name}</td><td>{escape(fact)}</td></tr>" for name, fact in facts)
@@ -131,7 +142,8 @@ def _contributors(findings: Findings, table: Shares, count: int, level: int) -> 
         f'<div class="risk" style="width:{max(b, 0) / widest:.1%}"></div></td>'
         for a, b in zip(exposure, risk, strict=True)
     ]
-    return _table(summary.contributors(findings, table, count, level), [*bars, "<td></td>"])
+    rows = summary.contributors_with_errors(findings, table, count, level)
+    return _table(rows, [*bars, "<td></td>"])
 
 
 def _image(figure: Figure, description: str) -> str:

@@ -78,19 +78,39 @@ class Findings:
 
     @property
     def notes(self) -> list[str]:
-        """What was plainly right, or has been accepted."""
+        """What was plainly right, or has been accepted; and what the method says of its results."""
         not_saved = self.options.not_saved() if self.arguments.save_reading else []
-        return [*self.read.notes, *map(Finding.as_accepted, self.accepted), *not_saved]
+        accepted = map(Finding.as_accepted, self.accepted)
+        return [*self.read.notes, *accepted, *not_saved, *self._notes_on_results()]
 
     @property
     def has_contributions(self) -> bool:
         """Whether the method gave them."""
         return all(result.es_contributions is not None for result in self.results)
 
+    @property
+    def has_contribution_errors(self) -> bool:
+        """Whether the method gave those too."""
+        return all(
+            result.var_contribution_errors is not None and result.es_contribution_errors is not None
+            for result in self.results
+        )
+
     def stop_if_strict(self) -> None:
         """End the run if --strict is given and there is a warning."""
         if self.arguments.strict and self.warnings:
             raise NotAccepted(self.warnings)
+
+    def _notes_on_results(self) -> list[str]:
+        """Each note once. One that does not hold at every level names its levels."""
+        levels: dict[str, list[str]] = {}
+        for result in self.results:
+            for note in dict.fromkeys(result.notes):
+                levels.setdefault(in_flags(note), []).append(percent(result.alpha))
+        return [
+            note if len(where) == len(self.results) else f"At {' and '.join(where)}: {note}"
+            for note, where in levels.items()
+        ]
 
     def _all(self) -> list[Finding]:
         """Each warning about the files or the result, once. Other libraries' are not ours."""
@@ -134,6 +154,11 @@ def as_options(arguments: Namespace) -> Options:
     }
     keywords.update(columns=columns, where=where, units=dict(arguments.unit))
     return Options(**keywords)
+
+
+def percent(alpha: float) -> str:
+    """A level as people say it."""
+    return f"{100 * alpha:.10g}%"
 
 
 def in_flags(message: str) -> str:

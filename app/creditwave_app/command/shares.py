@@ -14,7 +14,10 @@ _QUICK_LOOK = 2_000  # labels, among which most columns show that they have more
 
 @dataclass(frozen=True, eq=False)
 class Shares:
-    """Amounts per label. `var` and `es` have a row per level, or none without contributions."""
+    """Amounts per label. From `var` on they have a row per level, or none if the method gives none.
+
+    A group's error is the sum of its members' errors, which bounds it however they are correlated.
+    """
 
     title: str
     labels: Array
@@ -23,6 +26,8 @@ class Shares:
     expected_loss: Array
     var: Array
     es: Array
+    var_errors: Array
+    es_errors: Array
 
     def largest(self, count: int, level: int = 0) -> Array:
         """Positions by falling contribution to ES, or by expected loss without contributions."""
@@ -38,11 +43,20 @@ class Shares:
             named |= {f"var_contribution_{alpha}": var, f"es_contribution_{alpha}": es}
         return named
 
+    def error_columns(self, alphas: list[float]) -> dict[str, Array]:
+        """The contributions' errors, likewise."""
+        named = {}
+        for alpha, var, es in zip(alphas, self.var_errors, self.es_errors, strict=False):
+            named[f"var_contribution_error_{alpha}"] = var
+            named[f"es_contribution_error_{alpha}"] = es
+        return named
+
 
 def of_obligors(findings: Findings) -> Shares:
     """One entry per obligor; without names, each is called by its row."""
     portfolio = findings.portfolio
     results = findings.results if findings.has_contributions else []
+    with_errors = results if findings.has_contribution_errors else []
     names = portfolio.names
     return Shares(
         title="row" if names is None else "name",
@@ -52,6 +66,8 @@ def of_obligors(findings: Findings) -> Shares:
         expected_loss=portfolio.loss_at_default * portfolio.pd,
         var=np.array([result.var_contributions for result in results]),
         es=np.array([result.es_contributions for result in results]),
+        var_errors=np.array([result.var_contribution_errors for result in with_errors]),
+        es_errors=np.array([result.es_contribution_errors for result in with_errors]),
     )
 
 
@@ -86,8 +102,8 @@ def _of_column(findings: Findings, column: int) -> Shares:
     owners_loss = findings.portfolio.loss_at_default[owner]
     share = np.divide(loss, owners_loss, out=np.zeros(len(loss)), where=owners_loss > 0)
 
-    def summed(contributions: Array) -> Array:
-        return np.array([np.bincount(group, share * level[owner]) for level in contributions])
+    def summed(amounts: Array, weights: Array) -> Array:
+        return np.array([np.bincount(group, weights * level[owner]) for level in amounts])
 
     # An obligor counts once in each group in which it has a row.
     pairs = owner * len(first) + group
@@ -100,6 +116,8 @@ def _of_column(findings: Findings, column: int) -> Shares:
         obligors=np.bincount(its_group, obligors.obligors[member]).astype(np.int64),
         exposure=np.bincount(group, loans.exposure),
         expected_loss=np.bincount(group, loss * loans.pd),
-        var=summed(obligors.var),
-        es=summed(obligors.es),
+        var=summed(obligors.var, share),
+        es=summed(obligors.es, share),
+        var_errors=summed(obligors.var_errors, np.abs(share)),  # a hedge's share is negative
+        es_errors=summed(obligors.es_errors, np.abs(share)),
     )

@@ -6,17 +6,14 @@ import unicodedata
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from creditwave import __version__
 from creditwave_app.command import shares
 from creditwave_app.command.description import Rows, what_was_read
-from creditwave_app.command.run import Findings
+from creditwave_app.command.run import Findings, percent
 from creditwave_app.command.shares import Shares
 from creditwave_app.tapes import saved
-
-
-def percent(alpha: float) -> str:
-    """A level as people say it."""
-    return f"{100 * alpha:.10g}%"
 
 
 def _is_basel(findings: Findings, alpha: float) -> bool:
@@ -46,9 +43,9 @@ def measures(findings: Findings) -> Rows:
         if value is not None:
             rows.append([label, amount(findings, value), "", share(value, exposure, 4), ""])
             if error is not None:  # at least one unit of the last digit, so none reads as 0
-                least = bool(error) * 10.0 ** -_decimals(findings), bool(error) * exposure / 1e6
-                rows[-1][2] = amount(findings, max(error, least[0]))
-                rows[-1][4] = share(max(error, least[1]), exposure, 4)
+                least = bool(error) * exposure / 1e6
+                rows[-1][2] = _error_amount(findings, error)
+                rows[-1][4] = share(max(error, least), exposure, 4)
     return rows
 
 
@@ -73,6 +70,26 @@ def contributors(findings: Findings, table: Shares, count: int, level: int = 0) 
         parts = [share(values[0], exposure, decimals), share(values[3], es, decimals)]
         rows.append([label, *(amount(findings, value) for value in values), *parts])
     return rows
+
+
+def contributors_with_errors(findings: Findings, table: Shares, count: int, level: int) -> Rows:
+    """The same table, with its error beside each contribution if the method gives one."""
+    header, *rows = contributors(findings, table, count, level)
+    if not findings.has_contribution_errors:
+        return [header, *rows]
+    top = table.largest(count, level)
+    for title, errors in ("VaR", table.var_errors[level]), ("ES", table.es_errors[level]):
+        column = header.index(title, 1)  # the first column may have any title
+        listed = [*errors[top], np.delete(errors, top).sum()]
+        for row, error in zip(rows, listed, strict=False):
+            row[column] += f" ± {_error_amount(findings, error)}"
+    return [header, *rows]
+
+
+def _error_amount(findings: Findings, error: float) -> str:
+    """At least one unit of the last digit, so that only an error of 0 reads as 0."""
+    last_digit = 10.0 ** -_decimals(findings)
+    return amount(findings, max(error, last_digit) if error else 0)
 
 
 def amount(findings: Findings, value: float) -> str:
@@ -134,9 +151,10 @@ def as_json(findings: Findings) -> str:
         "reading": saved.as_data(findings.read.reading),
         "version": __version__,
     }
+    alphas = [result.alpha for result in results]
     for table in shares.of_groups(findings):
         columns = {"group": table.labels, "obligors": table.obligors}
-        columns |= table.columns([result.alpha for result in results])
+        columns |= table.columns(alphas) | table.error_columns(alphas)
         rows = zip(*(column.tolist() for column in columns.values()), strict=True)
         entries = [dict(zip(columns, row, strict=True)) for row in rows]
         content.setdefault("groups", {})[table.title] = entries
