@@ -8,6 +8,7 @@ import pytest
 
 import creditwave as cw
 from creditwave.cli import main
+from tests.command.conftest import without_compiling
 
 DOCS = Path(__file__).parents[1] / "docs"
 NUMBER = r"\d[\d,]*\.?\d*"
@@ -58,7 +59,7 @@ def test_the_commands(tmp_path, monkeypatch, capsys):
                 if target:
                     Path(target).write_text(printed.out)
             if kind == "text":
-                assert_alike(printed.out + printed.err, text)
+                assert_alike(printed.out + without_compiling(printed.err), text)
     assert len(cw.read_portfolio("template.csv")) == 1_000
     assert (tmp_path / "report" / "report.html").exists()
 

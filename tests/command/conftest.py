@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from creditwave.cli import main
+from creditwave_app.command import compiling
 
 BOOK = '''id,name,desk,exposure,pd,lgd,rho
 1,=1+1,<b>,100,0.05,0.5,0.2
@@ -26,9 +27,17 @@ def run(tmp_path, monkeypatch, capsys):
             status = main(["risk", *line.split()])
         except SystemExit as stop:
             status = stop.code
-        return status, *capsys.readouterr()
+        out, err = capsys.readouterr()
+        return status, out, without_compiling(err)
 
     return run
+
+
+def without_compiling(err):
+    """Standard error as it is once the kernels are cached, whichever test runs first."""
+    for notice in compiling.ONCE, compiling.EVERY_RUN:
+        err = err.replace(f"creditwave: {notice}\n", "")
+    return err
 
 
 def rows(path):

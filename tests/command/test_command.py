@@ -16,7 +16,7 @@ import pytest
 import creditwave as cw
 from creditwave_app.command import csv_files
 from creditwave_app.command.arguments import METHODS
-from tests.command.conftest import BOOK, rows
+from tests.command.conftest import BOOK, rows, without_compiling
 from tests.oracles.books import enumerate_defaults, exact_risk
 
 NAMES = ["=1+1", "<script>alert(1)</script>", 'Müller, "Sohn"', "@三菱 $x^$"]
@@ -267,7 +267,7 @@ def test_ctrl_c_ends_a_long_run(tmp_path):
         try:
             child.stdout.readline()
             child.send_signal(signal.SIGINT)
-            err = child.communicate(timeout=60)[1]
+            err = without_compiling(child.communicate(timeout=60)[1])
         finally:
             child.kill()
     assert (child.returncode, err, os.listdir(tmp_path)) == (130, "creditwave: interrupted\n", [])

@@ -42,12 +42,17 @@ def _risk(arguments: Namespace, words: list[str]) -> int:
     with _stop_at_once():
         from creditwave.checks import InputError
         from creditwave_app import advice, writing
-        from creditwave_app.command import outputs, summary
+        from creditwave_app.command import compiling, outputs, summary
         from creditwave_app.command.run import NotAccepted, in_flags, run
 
     try:
-        # Warnings wait for the end, so that a refusal is the only line.
-        with _stop_at_once(), advice.as_flags(), warnings.catch_warnings(record=True) as caught:
+        # Warnings wait for the end, so that a refusal comes without them.
+        with (
+            _stop_at_once(),
+            advice.as_flags(),
+            compiling.announced(_tell),
+            warnings.catch_warnings(record=True) as caught,
+        ):
             warnings.simplefilter("always", UserWarning)
             outputs.check(arguments)
             findings = run(arguments, words, caught)
