@@ -46,10 +46,10 @@ def test_reference_values(key):
 
 # One quick book of each of `lgd_books.SHAPES`.
 @pytest.mark.parametrize("seed", [60, 21, 2, 63, 14, 25, 36, 77, 38, 89])
-def test_hard_books_against_the_truth_on_a_grid(seed):
+def test_hard_books_against_the_nested_oracle(seed):
     case = lgd_books.generated(seed)
     book, model = case.problem()
-    true, found = case.solve(np.arange(0), work=1e7), cw.risk(book, model, case.alpha, None, True)
+    true, found = case.solve(np.arange(0)), cw.risk(book, model, case.alpha, None, True)
     measures, parts = [found.var, found.es], [found.var_contributions, found.es_contributions]
     assert (np.abs(measures - true.measures) <= 1e-3 * true.measures + true.measure_errors).all()
     assert np.sum(parts, axis=1) == pytest.approx(measures)
