@@ -31,8 +31,6 @@ SPEED: dict[str, Benchmark] = {
 }
 BENCHMARKS: dict[str, Benchmark] = SPEED | {
     "coverage": coverage.main,
-    "coverage-fixed": coverage.fixed_lgd,
-    "coverage-lgd": coverage.random_lgd,
     "coverage-seeds": coverage.over_seeds,
     "coverage-simulation": simulation_coverage.main,
     "heuristics": heuristics.main,

@@ -1,91 +1,242 @@
-"""How often the default method's errors cover the truth: over generated books, and over seeds.
+"""How often the default method's errors cover the truth: over generated portfolios, and over seeds.
 
 Each miss is printed with its seed, so that `--seed` and `--books 1` repeat it.
 """
 
-import hashlib
-import inspect
-import pickle
+import time
 import warnings
 from argparse import Namespace
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 import creditwave as cw
+from benchmarks import coverage_portfolios
 from creditwave.checks import Array
-from tests.oracles import lgd_books, truth
 from tests.oracles.books import REFERENCE, named
-from tests.oracles.lgd_truth import LgdCase
-from tests.oracles.truth import Case, Truth
 
 # The method is tuned on seeds below this one, so the stated figures come from books it never saw.
-FIRST_SEED = 100_000
-BOOKS, SEEDS = 150, 40
+FIRST_SEED = 200_000
+BOOKS = 150
+SEEDS = 40
 REPEATED = ("leitao-P1-d5", "leitao-P1-d25-t", "colldeforns-P2", "colldeforns-P4", "ishitani-P8")
-STORE = Path(__file__).resolve().parent.parent / "build" / "truth"
 
 RTOL = cw.Adaptive().rtol
 PART_TOLERANCES = np.array([20 * RTOL, 10 * RTOL])  # of VaR and of ES contributions
-RATE_FLOOR = 0.003  # a smaller share of the book's loss rate is held to that share's tolerance
-SMOOTH = 0.25  # a contribution is judged if its truth is known to this share of the tolerance
+LEAST_RATE = 1e-7  # of its loss at default; a smaller contribution has the tolerance of this one
+KNOWN = 0.25  # the truth judges if its error is under this share of a stated error or tolerance
+ROUNDING = 1e-8  # relative; some exposures lie a part in a billion off the truth's lattice
+
+MEASURES = ("VaR", "ES")
+PARTS = ("VaR contributions", "ES contributions")
 
 
-def _watched(amounts: Array, seed: int) -> Array:
-    """The two largest rows, and one other."""
-    order = np.argsort(-amounts, kind="stable")
-    return np.r_[order[:2], np.random.default_rng(seed).permutation(order[2:])[:1]]
+@dataclass(frozen=True)
+class Comparison:
+    """One measure, or every row's contribution to it, beside the truth."""
+
+    actual: Array  # the distance from the truth
+    stated: Array  # the method's half-width
+    truth_error: Array
+    tolerance: Array
+
+    @property
+    def is_known(self) -> Array:
+        """Whether the truth is known well enough to judge the stated error."""
+        return self.truth_error <= KNOWN * np.fmax(self.stated, self.tolerance)
+
+    @property
+    def is_sharp(self) -> Array:
+        """Whether allowing for the truth's error adds at most a quarter to the stated one."""
+        return self.truth_error <= KNOWN * self.stated
+
+    @property
+    def is_covered(self) -> Array:
+        """Whether the stated error covers the truth, allowing for the truth's own."""
+        return self.actual <= self.stated + self.truth_error
+
+    @property
+    def tolerances_off(self) -> Array:
+        """The actual errors in tolerances, wherever the truth is known to a quarter of one."""
+        is_judged = self.truth_error <= KNOWN * self.tolerance
+        return ((self.actual - self.truth_error).clip(0) / self.tolerance)[is_judged]
 
 
-def _solved(case: Case | LgdCase, rows: Array) -> Truth:
-    """The truth costs more than the method, so it is kept until its book or its code changes."""
-    code = Path(inspect.getfile(type(case))).read_bytes()
-    path = STORE / hashlib.sha256(code + pickle.dumps((case, rows))).hexdigest()
-    if not path.exists():
-        STORE.mkdir(parents=True, exist_ok=True)
-        path.with_suffix(".partial").write_bytes(pickle.dumps(case.solve(rows)))
-        path.with_suffix(".partial").replace(path)
-    return pickle.loads(path.read_bytes())
+@dataclass(frozen=True)
+class Verdict:
+    """How the method did on one portfolio."""
+
+    seed: int
+    kind: str
+    description: str
+    comparisons: dict[str, Comparison]  # among spikes, VaR contributions are left out
+    random_row: int
+    largest_row: int
+    has_spikes: bool
+    has_note: bool
+    is_consistent: bool  # the contributions add up, and lie between 0 and the exposure
+    warnings: list[str]
+    seconds: float
 
 
-def judge(case: Case | LgdCase, seed: int, **shape: bool) -> dict[str, Any]:
-    """Hold `cw.Adaptive` to its promises on one book. The truth's own error is allowed for."""
-    book, model = case.problem(**shape)
-    rows = _watched(book.loss_at_default.round(6) / book.count, seed)
-    true = _solved(case, rows)
+def judge(seed: int) -> Verdict:
+    """Hold `cw.Adaptive` to its promises on the portfolio of this seed."""
+    kind, spec = coverage_portfolios.generated(seed)
+    true = coverage_portfolios.cached_truth(spec)
+    portfolio, model = spec.problem()
+    start = time.process_time()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", cw.AccuracyWarning)
-        found = cw.risk(book, model, case.alpha, cw.Adaptive(seed=seed), contributions=True)
-    measures = np.array([found.var, found.es])
-    misses = np.abs(measures - true.measures) - true.measure_errors
-    within = bool((misses <= RTOL * true.measures).all())
+        result = cw.risk(portfolio, model, spec.alpha, cw.Adaptive(seed=seed), contributions=True)
+    seconds = time.process_time() - start
 
-    parts = np.array([found.var_contributions, found.es_contributions])
-    floor = RATE_FLOOR * np.outer(true.measures, book.loss_at_default / book.loss_at_default.sum())
-    allowed = PART_TOLERANCES[:, None] * np.maximum(true.parts, floor[:, rows])
-    known = true.part_errors <= SMOOTH * allowed
-    smooth = bool(known[0].all())
-    # Off the lattice the nudge decides who shares an atom at the VaR, which the truth cannot see.
-    lumpy = not smooth and shape.get("lattice", True)
-    close = np.abs(parts[:, rows] - true.parts) <= allowed + true.part_errors + 1e-9 * measures[1]
-    bounded = (parts >= 0) & (parts <= book.exposure * (1 + 1e-9))
+    measures = np.array([result.var, result.es], float)
+    errors = np.array([result.var_error, result.es_error], float)
+    parts = np.array([result.var_contributions, result.es_contributions], float)
+    part_errors = [result.var_contribution_errors, result.es_contribution_errors]
+    comparisons = {}
+    for index, (measure, contributions) in enumerate(zip(MEASURES, PARTS, strict=True)):
+        only = [index]
+        comparisons[measure] = Comparison(
+            actual=_distance(measures[only], true.measures[only]),
+            stated=errors[only],
+            truth_error=true.measure_errors[only],
+            tolerance=RTOL * np.maximum(true.measures[only], LEAST_RATE * true.measures[1]),
+        )
+        scale = np.maximum(true.parts[index], LEAST_RATE * portfolio.loss_at_default)
+        comparisons[contributions] = Comparison(
+            actual=_distance(parts[index], true.parts[index]),
+            stated=np.full(len(portfolio), part_errors[index], float),  # None covers nothing
+            truth_error=true.part_errors[index],
+            tolerance=PART_TOLERANCES[index] * scale,
+        )
+    if true.has_spikes:
+        del comparisons["VaR contributions"]
+
+    adds_up = np.allclose(parts.sum(axis=1), measures, rtol=ROUNDING, atol=0)
+    is_bounded = ((parts >= 0) & (parts <= portfolio.exposure * (1 + ROUNDING))).all()
+    return Verdict(
+        seed=seed,
+        kind=kind,
+        description=coverage_portfolios.description(spec),
+        comparisons=comparisons,
+        random_row=int(np.random.default_rng([seed, 3]).integers(len(portfolio))),
+        largest_row=int(np.argmax(portfolio.loss_at_default)),
+        has_spikes=true.has_spikes,
+        has_note=bool(result.notes),
+        is_consistent=bool(adds_up and is_bounded),
+        warnings=[str(warning.message) for warning in caught],
+        seconds=seconds,
+    )
+
+
+def _distance(values: Array, true_values: Array) -> Array:
+    return (np.abs(values - true_values) - ROUNDING * np.abs(true_values)).clip(0)
+
+
+def _misses(verdict: Verdict) -> list[str]:
+    """What went wrong on one portfolio, in words."""
+    misses = []
+    for name, comparison in verdict.comparisons.items():
+        is_missed = comparison.is_known & ~comparison.is_covered
+        if name in MEASURES and is_missed[0]:
+            actual, stated = comparison.actual[0], comparison.stated[0]
+            misses.append(f"{name} off by {actual:.3g}, stated {stated:.3g}")
+        elif is_missed.any():
+            watched = {"random": verdict.random_row, "largest": verdict.largest_row}
+            among = "".join(f", the {word} one" for word, row in watched.items() if is_missed[row])
+            misses.append(f"{name}: {is_missed.sum()} not covered{among}")
+        off = comparison.tolerances_off
+        if (off > 1).any():
+            misses.append(f"{name}: {(off > 1).sum()} beyond tolerance, worst {off.max():.3g}-fold")
+    if verdict.has_spikes != verdict.has_note:
+        misses.append("spikes but no note" if verdict.has_spikes else "a note but no spikes")
+    if not verdict.is_consistent:
+        misses.append("contributions do not add up, or are out of bounds")
+    return misses + [f"warned: {message}" for message in verdict.warnings]
+
+
+def _count(outcomes: list[bool]) -> str:
+    return f"{sum(outcomes)} of {len(outcomes)}"
+
+
+def _mean_share(by_portfolio: list[Array]) -> str:
+    """The share of true values, with each portfolio weighted equally."""
+    shares = [outcomes.mean() for outcomes in by_portfolio if len(outcomes)]
+    return f"{np.mean(shares):.1%}" if shares else "-"
+
+
+def _quartiles(by_portfolio: list[Array]) -> str:
+    """The quartiles of all values, with each portfolio weighted equally."""
+    by_portfolio = [values for values in by_portfolio if len(values)]
+    if not by_portfolio:
+        return "-"
+    values = np.concatenate(by_portfolio)
+    weights = np.concatenate([np.full(len(rows), 1 / len(rows)) for rows in by_portfolio])
+    order = np.argsort(values)
+    places = np.searchsorted(weights[order].cumsum(), weights.sum() * np.array([0.25, 0.5, 0.75]))
+    return " / ".join(f"{value:.3g}" for value in values[order][places])
+
+
+def _summary(name: str, verdicts: list[Verdict]) -> dict[str, str]:
+    """The column of the report for one measure or one kind of contributions."""
+    verdicts = [verdict for verdict in verdicts if name in verdict.comparisons]
+    comparisons = [verdict.comparisons[name] for verdict in verdicts]
+
+    def covered(rows: list[int]) -> str:
+        pairs = zip(comparisons, rows if name in PARTS else [0] * len(rows), strict=True)
+        return _count([each.is_covered[row] for each, row in pairs if each.is_known[row]])
+
+    off = [each.tolerances_off for each in comparisons]
+    # An actual error below the truth's own cannot be seen, so the ratio is then a lower bound.
+    widths = [
+        (each.stated / np.maximum(each.actual, each.truth_error + 1e-300))[each.is_sharp]
+        for each in comparisons
+    ]
     return {
-        "var_error covers the truth": misses[0] <= found.var_error,
-        "es_error covers the truth": misses[1] <= found.es_error,
-        "VaR and ES within rtol": within,
-        "Within rtol, or warned": within or bool(caught),
-        "No warning": not caught,
-        "Contributions add up, within bounds": np.allclose(parts.sum(axis=1), measures, 1e-9, 0)
-        and bounded.all(),
-        "VaR contributions within tolerance, smooth books": close[0] if smooth else [],
-        "ES contributions within tolerance, smooth books": close[1, known[1]] if smooth else [],
-        "ES contributions within tolerance, lumpy books": close[1, known[1]] if lumpy else [],
-        "The truth is known to a fifth of rtol": true.measure_errors.max()
-        <= RTOL / 5 * measures[1],
+        "Portfolios": str(len(verdicts)),
+        "Covered (a random row)": covered([verdict.random_row for verdict in verdicts]),
+        "Covered (the largest row)": covered([verdict.largest_row for verdict in verdicts]),
+        "Covered, all rows": _mean_share([each.is_covered[each.is_known] for each in comparisons]),
+        "  where the truth is 4 times sharper": _mean_share(
+            [each.is_covered[each.is_sharp] for each in comparisons]
+        ),
+        "Left out, truth too rough": _mean_share([~each.is_known for each in comparisons]),
+        "  portfolios with any such": str(sum(not each.is_known.all() for each in comparisons)),
+        "Within tolerance": _mean_share([errors <= 1 for errors in off]),
+        "  portfolios with all within twice": _count([max(e) <= 2 for e in off if len(e)]),
+        "Worst, in tolerances": f"{max((errors.max(initial=0) for errors in off), default=0):.3g}",
+        "Stated / actual, quartiles": _quartiles(widths),
+        "Stated / tolerance, quartiles": _quartiles(
+            [each.stated / each.tolerance for each in comparisons]
+        ),
     }
+
+
+def _report(verdicts: list[Verdict]) -> None:
+    columns = {name: _summary(name, verdicts) for name in (*MEASURES, *PARTS)}
+    print("\nShares and quartiles weight each portfolio equally.")
+    print(pd.DataFrame(columns).to_string(), end="\n\n")
+    outcomes = pd.DataFrame(
+        {
+            "kind": verdict.kind,
+            "portfolios": 1,
+            "spikes": verdict.has_spikes,
+            "noted": verdict.has_note,
+            "spikes, no note": verdict.has_spikes and not verdict.has_note,
+            "note, no spikes": verdict.has_note and not verdict.has_spikes,
+            "inconsistent": not verdict.is_consistent,
+            "warned": bool(verdict.warnings),
+            "CPU-seconds": verdict.seconds,
+        }
+        for verdict in verdicts
+    )
+    by_kind = outcomes.groupby("kind").sum()
+    by_kind = pd.concat([by_kind, by_kind.agg(["sum"])])
+    print(by_kind.round(1).to_string())
+    seconds = outcomes["CPU-seconds"]
+    print(f"CPU-seconds: median {seconds.median():.2f}, most {seconds.max():.1f}", end="\n\n")
 
 
 def _seeds(options: Namespace, usual: int) -> range:
@@ -93,35 +244,17 @@ def _seeds(options: Namespace, usual: int) -> range:
     return range(first, first + (options.books or usual))
 
 
-def _count(title: str, seeds: range, verdicts: Callable[[int], dict[str, Any]]) -> None:
-    print(f"{title}, seeds {seeds[0]} to {seeds[-1]}", flush=True)
-    outcomes: dict[str, list[bool]] = {}
+def main(options: Namespace) -> None:
+    """Generated portfolios of every kind, with every row's contributions."""
+    seeds = _seeds(options, BOOKS)
+    print(f"Generated portfolios, seeds {seeds[0]} to {seeds[-1]}", flush=True)
+    verdicts = []
     for seed in seeds:
-        found = verdicts(seed)
-        for name, value in found.items():
-            outcomes.setdefault(name, []).extend(np.atleast_1d(value))
-        if missed := [name for name, value in found.items() if not np.all(value)]:
-            print(f"  seed {seed} misses: {'; '.join(missed)}", flush=True)
-    table = {name: {"true": sum(held), "of": len(held)} for name, held in outcomes.items()}
-    print(pd.DataFrame(table).T.to_string(), end="\n\n", flush=True)
-
-
-def fixed_lgd(options: Namespace) -> None:
-    """Books with a fixed LGD; every third has its losses on a lattice."""
-    _count(
-        "Books with a fixed LGD",
-        _seeds(options, BOOKS),
-        lambda seed: judge(truth.generated(seed), seed, lattice=seed % 3 == 0),
-    )
-
-
-def random_lgd(options: Namespace) -> None:
-    """Books with beta LGD, the link and pools."""
-    _count(
-        "Books with random LGD and pools",
-        _seeds(options, BOOKS),
-        lambda seed: judge(lgd_books.generated(seed), seed),
-    )
+        verdict = judge(seed)
+        verdicts.append(verdict)
+        for miss in _misses(verdict):
+            print(f"  seed {seed}, {verdict.kind} ({verdict.description}): {miss}", flush=True)
+    _report(verdicts)
 
 
 def _repeated(key: str, seed: int) -> dict[str, float]:
@@ -144,9 +277,3 @@ def over_seeds(options: Namespace) -> None:
     rows = {key: pd.DataFrame(_repeated(key, seed) for seed in seeds).mean() for key in REPEATED}
     print(f"In % over {len(seeds)} seeds:")
     print((100 * pd.DataFrame(rows)).round(1).to_string(), end="\n\n", flush=True)
-
-
-def main(options: Namespace) -> None:
-    """All three."""
-    for part in fixed_lgd, random_lgd, over_seeds:
-        part(options)

@@ -16,21 +16,6 @@ from creditwave.checks import Array
 
 
 @dataclass(frozen=True)
-class Truth:
-    """True values with their own errors. `parts` has a row for VaR and one for ES."""
-
-    measures: Array  # VaR and ES
-    measure_errors: Array
-    parts: Array
-    part_errors: Array
-
-    @classmethod
-    def of(cls, values: Array, errors: Array) -> "Truth":
-        """From VaR, ES, the VaR contributions and the ES contributions, in one array."""
-        return cls(values[:2], errors[:2], values[2:].reshape(2, -1), errors[2:].reshape(2, -1))
-
-
-@dataclass(frozen=True)
 class Case:
     """A book; `loading` is on the obligor's sector factor, and `common` correlates the sectors."""
 
@@ -55,21 +40,6 @@ class Case:
     def truth(self, names: Array) -> tuple[float, float, Array, Array]:
         """VaR, ES, and the contributions of `names` to each."""
         return self._measures(names, self.distributions(names))
-
-    def solve(self, names: Array) -> Truth:
-        """The same. A contribution's error is how far it moves within 0.3% or a unit of the VaR.
-
-        So it is small on a smooth book, where the contribution does not depend on a window.
-        """
-        laws = self.distributions(names)
-        var, es, var_parts, es_parts = self._measures(names, laws)
-        reach = max(round(0.003 * var), 1)
-        near = laws[:, max(var - reach, 0) : var + reach + 1]
-        nearby = self.units[names, None] * near[1:] / np.maximum(near[0], 1e-14)
-        moves = np.abs(nearby - var_parts[:, None]).max(axis=1)
-        noise = 2e-9 * es  # see `problem`
-        errors = np.r_[noise, noise, moves, 0 * es_parts]
-        return Truth.of(np.r_[var, es, var_parts, es_parts], errors)
 
     def _measures(self, names: Array, laws: Array) -> tuple[float, float, Array, Array]:
         mass, *joint = laws
