@@ -110,9 +110,9 @@ def test_the_control_variates_closed_form_is_the_mean_over_lines(nu):
     book, random = varied_book(20)
     groups = reduced(book, cw.FactorModel.from_loadings(random.uniform(0, 0.3, (20, 5)), nu=nu))
     direction = -np.ones(groups.dimension) / np.sqrt(groups.dimension)
-    lines, weights = Lines(direction, 2.0), random.random((2, NODES))
-    across = stats.qmc.MultivariateNormalQMC(0 * direction, rng=0).random(2**13)
-    across -= np.outer(across @ direction, direction)
+    axes = np.linalg.svd(direction[None])[2][1:] * random.uniform(1, 1.4, (len(direction) - 1, 1))
+    lines, weights = Lines(direction, axes, 2.0), random.random((2, NODES))
+    across = stats.qmc.MultivariateNormalQMC(np.zeros(len(axes)), rng=0).random(2**13) @ axes
     means = [groups.conditional_pd(groups.scenarios(across + t * direction)) for t in lines.nodes]
     expected = weights @ np.mean(means, axis=2)
     assert lines.mean_over_lines(groups, weights) == pytest.approx(expected, rel=3e-3)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from creditwave.adaptive.importance import mixture, stretched
+from creditwave.adaptive.importance import curvature, mixture, stretched
 from creditwave.adaptive.importance.density import Density
 from creditwave.adaptive.importance.logistic import Logistic
 from creditwave.adaptive.importance.trials import Trial, Trials
@@ -26,6 +26,9 @@ _GOOD_ENOUGH = 5  # an inefficiency; a normal that is shifted to the very tail h
 _INEFFICIENT = 12  # a mixture with a larger inefficiency gets a rival
 _RIVAL_ROUNDS = 4
 _RIVAL_POINTS = 2**15  # it has a marginal to learn for every axis
+_CURVATURE_SUBSAMPLE = 8192  # groups: an error of a percent in the mode's direction shows as noise
+_CURVATURE_POINTS = 256  # at least; a gradient is far less noisy than a point
+_CURVATURE_POINTS_PER_AXIS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +46,10 @@ def run_pilot(groups: Groups, alpha: float, seed: int) -> Pilot:
     with Workers(subsample) as workers:
         random = np.random.default_rng(seed)
         trials = Trials(subsample, workers, alpha, random, groups.smallest_loss)
-        fit = _for_few_axes if groups.dimension < len(_LOGISTIC_POINTS) else _for_many_axes
-        density, trial = fit(trials)
+        if groups.dimension < len(_LOGISTIC_POINTS):
+            density, trial = _for_few_axes(trials)
+        else:
+            density, trial = _for_many_axes(groups, trials)
     return Pilot(density, subsample, trial)
 
 
@@ -54,7 +59,7 @@ def _for_few_axes(trials: Trials) -> tuple[Density, Trial]:
     return Logistic.fitted(trial.points, trial.tail_weights), trial
 
 
-def _for_many_axes(trials: Trials) -> tuple[Density, Trial]:
+def _for_many_axes(groups: Groups, trials: Trials) -> tuple[Density, Trial]:
     """A mixture with a component for each mode; or, if it serves better, a stretched density."""
     density, trial = _fit_mixture(trials)
     if trial.inefficiency > _INEFFICIENT:
@@ -66,7 +71,12 @@ def _for_many_axes(trials: Trials) -> tuple[Density, Trial]:
     if len(density.shares) > 1 or not density.centres.any():
         return density, trial
     direction = density.centres[0] / np.linalg.norm(density.centres)
-    return stretched.along_one_mode(direction, trial.points, trial.tail_weights) or density, trial
+    if not stretched.is_narrow(direction, trial.points, trial.tail_weights):
+        return density, trial
+    subsample = groups.subsample(_CURVATURE_SUBSAMPLE).in_single_precision()
+    count = max(_CURVATURE_POINTS, _CURVATURE_POINTS_PER_AXIS * groups.dimension)
+    axes = curvature.fitted_axes(subsample, trial.typical_points(count), direction)
+    return stretched.along_one_mode(axes, trial.points, trial.tail_weights), trial
 
 
 def _fit_mixture(trials: Trials) -> tuple[mixture.Mixture, Trial]:

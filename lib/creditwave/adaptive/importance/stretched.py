@@ -1,6 +1,7 @@
 """The normal density, stretched along one axis or along all."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -34,7 +35,11 @@ class Stretched:
     """
 
     knots: Array  # a row for each stretched axis
-    axes: Array
+    axes: Array  # one a row; a longer one widens the density
+
+    @cached_property
+    def _log_volume(self) -> float:
+        return float(np.linalg.slogdet(self.axes).logabsdet)
 
     @property
     def dimension(self) -> int:
@@ -47,29 +52,36 @@ class Stretched:
         return len(self.knots) == 1
 
     def __call__(self, cube: Array) -> tuple[Array, Array]:
-        points = special.ndtri(cube)
+        scores = special.ndtri(cube)
         stretched_axes = len(self.knots)
-        score = points[:, :stretched_axes].copy()
 
         step = _SCORES[1] - _SCORES[0]
-        interval, fraction = np.divmod((score - _SCORES[0]) / step, 1)
+        interval, fraction = np.divmod((scores[:, :stretched_axes] - _SCORES[0]) / step, 1)
         index = interval.astype(int) + len(_SCORES) * np.arange(stretched_axes)
         left = self.knots.take(index)
         right = self.knots.take(index + 1)
-        moved = left + fraction * (right - left)
-        points[:, :stretched_axes] = moved
+        coordinates = scores.copy()
+        coordinates[:, :stretched_axes] = left + fraction * (right - left)
+        points = coordinates @ self.axes
 
         jacobian = np.prod((right - left) / step, axis=1)
-        return points @ self.axes, jacobian * np.exp(0.5 * (score**2 - moved**2).sum(axis=1))
+        squares = np.einsum("nd,nd->n", scores, scores) - np.einsum("nd,nd->n", points, points)
+        return points, jacobian * np.exp(self._log_volume + squares / 2)
 
 
-def along_one_mode(direction: Array, points: Array, tail_weights: Array) -> Stretched | None:
-    """Gather the points where the tail lies along a unit direction, if that stretch is narrow."""
-    position = points @ direction
-    mean = np.average(position, weights=tail_weights)
-    spread = np.sqrt(np.average((position - mean) ** 2, weights=tail_weights))
-    if spread > _NARROW:
-        return None
+def is_narrow(direction: Array, points: Array, tail_weights: Array) -> bool:
+    """Whether the tail lies in a short stretch along a unit direction."""
+    return _mean_and_spread(points @ direction, tail_weights)[1] <= _NARROW
+
+
+def _mean_and_spread(values: Array, weights: Array) -> tuple[float, float]:
+    mean = np.average(values, weights=weights)
+    return mean, np.sqrt(np.average((values - mean) ** 2, weights=weights))
+
+
+def along_one_mode(axes: Array, points: Array, tail_weights: Array) -> Stretched:
+    """Gather the points where the tail lies along the first axis."""
+    mean, spread = _mean_and_spread(points @ axes[0], tail_weights)
     logistic_scale = max(spread * np.sqrt(3) / np.pi, _NARROWEST)
 
     def probability(side: int) -> Array:
@@ -80,17 +92,7 @@ def along_one_mode(direction: Array, points: Array, tail_weights: Array) -> Stre
         )
 
     knots = _knots(below=probability(1), above=probability(-1))
-    return Stretched(knots[None], _turned_to(direction))
-
-
-def _turned_to(direction: Array) -> Array:
-    """Householder's reflection turns the first axis there, and the others as little as it can."""
-    axes = np.eye(len(direction))
-    sign = np.copysign(1, direction[0])
-    mirror = direction + sign * axes[0]
-    axes -= 2 * np.outer(mirror, mirror) / (mirror @ mirror)
-    axes[0] *= -sign
-    return axes
+    return Stretched(knots[None], axes)
 
 
 def along_every_axis(points: Array, tail_weights: Array) -> Stretched:

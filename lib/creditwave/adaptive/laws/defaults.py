@@ -23,6 +23,7 @@ TILE_VECTORS = 4  # kernels sum over this many vectors at a time
 TILE = TILE_VECTORS * vectors.WIDTH  # so the number of scenarios is a multiple of this
 ROUNDING = 1e-5  # what single precision may do to a probability or to ES, relative to itself
 CERTAIN = 1e30  # stands for the infinite threshold of a PD of 1, and fits single precision
+ROWS_AT_A_TIME = 2**14  # of loadings, which spares a copy of them all
 
 _EDGE = 8.0  # Phi(-8) is 6e-16, and counts as 0
 _ROOT_DEGREE = 12  # this gives Phi to a few parts in a million of itself
@@ -78,6 +79,20 @@ class Loadings(NamedTuple):
             return self.values @ factors
         pairs = zip(self.values.T, self.columns.T, strict=True)
         return np.sum([value[:, None] * factors[column] for value, column in pairs], axis=0)
+
+    def variances(self, covariance: Array) -> Array:
+        """Those of the systematic terms, if the factors have this covariance matrix."""
+        variances = np.empty(len(self.values), self.values.dtype)
+        for start in range(0, len(variances), ROWS_AT_A_TIME):
+            rows = slice(start, start + ROWS_AT_A_TIME)
+            values, columns = self.take(rows)
+            if self.is_sparse:
+                among_own = covariance[columns[:, :, None], columns[:, None, :]]
+                product = np.einsum("ci,cij->cj", values, among_own)
+            else:
+                product = values @ covariance
+            variances[rows] = np.einsum("cj,cj->c", product, values)
+        return variances
 
 
 def _sixteenth_root_of_phi() -> tuple[float, ...]:

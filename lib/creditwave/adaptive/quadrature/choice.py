@@ -26,20 +26,20 @@ def choose_rule(groups: Groups, pilot: Pilot, rtol: float, seed: int) -> Rule:
     density = pilot.density
     if not (isinstance(density, Stretched) and density.has_one_mode):
         return Rule(density, seed)
-    if lines := _lines(groups, pilot, density.axes[0], rtol):
+    if lines := _lines(groups, pilot, density.axes, rtol):
         return Rule(density, seed, lines)
     return Rule(sheared(density, pilot.subsample, pilot.trial.typical_points(TILE)), seed)
 
 
-def _lines(groups: Groups, pilot: Pilot, direction: Array, rtol: float) -> Lines | None:
+def _lines(groups: Groups, pilot: Pilot, axes: Array, rtol: float) -> Lines | None:
     """Lines along the mode, if they pay and are accurate."""
     trial = pilot.trial
     has_heavy_loan = groups.large_loss.max() > _HEAVY * trial.var
     least_cost = _COSTLY * _COSTLY_IF_HEAVY if has_heavy_loan else _COSTLY
     if DirectSums.cycles(groups) < least_cost or Nodes.of(groups):
         return None
-    positions = trial.points @ direction
-    lines = Lines(direction, centre=np.average(positions, weights=trial.tail_weights))
+    positions = trial.points @ axes[0]
+    lines = Lines(axes[0], axes[1:], centre=np.average(positions, weights=trial.tail_weights))
     of_mean, of_group = lines.errors(groups, pilot.subsample, positions, trial.tail_weights)
     is_accurate = of_mean < _TO_THE_MEAN_LOSS * rtol and of_group < _TO_ONE_GROUP * rtol
     return lines if is_accurate else None

@@ -12,6 +12,7 @@ from scipy import special
 
 from creditwave.adaptive.characteristic.cumulants import CumulantSource, DirectSums
 from creditwave.adaptive.laws.defaults import TILE, Loadings, Scenarios
+from creditwave.adaptive.laws.small_loans import ORDER
 from creditwave.adaptive.reduction.classes import Classes
 from creditwave.adaptive.reduction.groups import Groups, t_scale
 from creditwave.checks import Array
@@ -34,6 +35,7 @@ class Lines:
     """The lines' unit direction among the normal axes, and how far along them the tail lies."""
 
     direction: Array
+    across: Array  # a line lies at standard normal multiples of these rows from the central one
     centre: float
 
     @property
@@ -87,22 +89,25 @@ class Lines:
     def mean_over_lines(self, groups: Groups, weights: Array) -> Array:
         """sum_j weights[f, j] E[default x LGD | node j] by group, averaged over all lines exactly.
 
-        The factors across the lines join each obligor's idiosyncratic risk. That leaves one factor,
-        and for the t copula one more axis, in the plane of the lines and of the scale, which
-        Gauss-Hermite quadrature takes.
+        The factors across the lines join each obligor's idiosyncratic risk. Under the t copula one
+        direction across them moves the scale, and Gauss-Hermite quadrature takes that one.
         """
-        sine = 0.0 if groups.nu is None else self.direction[0]
-        in_factors = groups.basis @ self.direction[groups.nu is not None :]
-        cosine = np.linalg.norm(in_factors) + 1e-100
-        one_factor = replace(groups, classes=_on_one_factor(groups.classes, in_factors / cosine))
+        across = self.across
+        to_scale = np.zeros_like(self.direction)
+        if groups.nu is not None:
+            unit = across[:, 0] / (np.linalg.norm(across[:, 0]) + 1e-100)
+            to_scale = unit @ across
+            across = across - np.outer(unit, to_scale)
+        steps = np.array([self.direction, to_scale])
+        two_factors = replace(groups, classes=_averaged_across(groups, steps, across))
 
-        across, shares = normal_rule(TILE // NODES)
-        along, across = (axis.ravel() for axis in np.meshgrid(self.nodes, across, indexing="ij"))
-        scale_score = along * sine + across * cosine
-        scale = np.ones(TILE) if groups.nu is None else t_scale(scale_score, groups.nu)
-        scenarios = Scenarios(scale, factors=(along * cosine - across * sine)[None])
-        means_only = DirectSums(one_factor, size=np.zeros(len(groups)))
-        return means_only.numerators(scenarios, np.kron(weights, shares)[:, None] * [[1], [0]])
+        hermite_nodes, hermite_weights = normal_rule(TILE // NODES)
+        factors = np.array(np.meshgrid(self.nodes, hermite_nodes, indexing="ij")).reshape(2, TILE)
+        scale = np.ones(TILE) if groups.nu is None else t_scale(steps[:, 0] @ factors, groups.nu)
+        series = np.zeros((len(weights), ORDER, TILE))
+        series[:, 0] = np.kron(weights, hermite_weights)
+        means_only = DirectSums(two_factors, size=np.zeros(len(groups)))
+        return means_only.numerators(Scenarios(scale, factors), series)
 
     def errors(
         self, groups: Groups, subsample: Groups, positions: Array, tail_weights: Array
@@ -130,14 +135,15 @@ class Lines:
         return float(of_mean), float(by_group.max())
 
 
-def _on_one_factor(classes: Classes, direction: Array) -> Classes:
-    """The classes given only the factors' coordinate along a unit direction."""
-    loadings = classes.loadings
-    slope = loadings.times(direction[:, None].astype(np.float32))
-    whole_variance = np.einsum("cd,cd->c", loadings.values, loadings.values)
-    spread = np.sqrt(1 + whole_variance - slope[:, 0] ** 2)
-    laws = tuple(law.with_spread(spread[at]) for at, law in classes.by_law())
-    return Classes(Loadings(slope / spread[:, None], np.zeros(slope.shape, np.int32)), laws)
+def _averaged_across(groups: Groups, steps: Array, across: Array) -> Classes:
+    """The classes with the rows of `steps` for factors, on average over the rows of `across`."""
+    loadings = groups.classes.loadings
+    first_axis = groups.dimension - groups.basis.shape[1]  # after the scale's, if there is one
+    slopes = loadings.times((groups.basis @ steps[:, first_axis:].T).astype(np.float32))
+    root = (groups.basis @ across[:, first_axis:].T).astype(np.float32)
+    spread = np.sqrt(1 + loadings.variances(root @ root.T))
+    laws = tuple(law.with_spread(spread[at]) for at, law in groups.classes.by_law())
+    return Classes(Loadings(slopes / spread[:, None], np.empty((len(slopes), 0), np.int32)), laws)
 
 
 def _hardest_to_interpolate(groups: Groups, ends: Scenarios) -> Groups:

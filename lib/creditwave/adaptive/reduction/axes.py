@@ -5,7 +5,7 @@ import numpy as np
 from creditwave.checks import Array
 from creditwave.obligors import Obligors
 
-ROWS_AT_A_TIME = 2**14  # of loadings, which spares a copy of them all
+_SAMPLE = 2**14  # rows of loadings, which give their principal axes closely enough
 _UNFELT = 1e-13  # an axis with less of the largest variance is rounding
 
 
@@ -26,7 +26,7 @@ def basis(obligors: Obligors) -> Array:
 def _for_loadings(loadings: Array, weight: Array) -> Array:
     """The principal axes of the loadings, from a sample of the rows."""
     felt = _felt_axes(loadings.T @ loadings)
-    sample = slice(None, None, 1 + len(loadings) // ROWS_AT_A_TIME)
+    sample = slice(None, None, 1 + len(loadings) // _SAMPLE)
     rows = loadings[sample] @ felt
     _, rotation = np.linalg.eigh((rows.T * weight[sample]) @ rows)
     return _with_fixed_signs(felt @ rotation[:, ::-1])

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from creditwave.adaptive.laws.choice import LAWS
-from creditwave.adaptive.laws.defaults import Loadings
-from creditwave.adaptive.reduction.axes import ROWS_AT_A_TIME, basis
+from creditwave.adaptive.laws.defaults import ROWS_AT_A_TIME, Loadings
+from creditwave.adaptive.reduction.axes import basis
 from creditwave.adaptive.reduction.classes import Classes
 from creditwave.adaptive.reduction.groups import Groups
 from creditwave.checks import Array
