@@ -39,10 +39,12 @@ def vector_kernel(function: F) -> F:
 
 
 def vector_inline(function: F) -> F:
-    """A helper for such kernels. It cannot be called from Python, which has no vectors."""
+    """A helper for such kernels. It cannot be called from Python, which has no vectors.
+
+    numba pastes it into its caller before LLVM sees either, so it is compiled only once.
+    """
     remember_source(function)
-    options: dict[str, Any] = _OPTIONS | _NO_ALLOCATION | {"no_cpython_wrapper": True}
-    return cast(F, numba.njit(forceinline=True, **options)(function))
+    return cast(F, numba.njit(inline="always")(function))
 
 
 def _compile(function: F, options: dict[str, Any]) -> F:

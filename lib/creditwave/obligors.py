@@ -37,6 +37,7 @@ class Obligors:
     dispersion: Array  # the LGD's variance over lgd (1 - lgd); 0 where it is not beta distributed
     count: Array
     loss_threshold: Array | None  # the threshold at a PD of PD x LGD; None without the link
+    names: Array | None = None  # for messages
 
     @classmethod
     def of(cls, book: Portfolio, model: FactorModel) -> Self:
@@ -73,6 +74,7 @@ class Obligors:
             dispersion(book.lgd, book.lgd_sd),
             book.count,
             default_threshold(pd * book.lgd, model.nu) if model.lgd_link else None,
+            book.names,
         )
 
     def __len__(self) -> int:
@@ -143,7 +145,7 @@ class Obligors:
         return replace(self, loss=loss, lgd=ones, dispersion=0 * ones, loss_threshold=None)
 
     def take(self, index: Array | slice) -> Self:
-        """Some of the obligors."""
+        """Some of the obligors, without their names."""
         loss = self.loss[index]
         return replace(
             self,
@@ -157,6 +159,7 @@ class Obligors:
             dispersion=_rows(self.dispersion, index, len(loss)),
             count=_rows(self.count, index, len(loss)),
             loss_threshold=None if self.loss_threshold is None else self.loss_threshold[index],
+            names=None,
         )
 
 

@@ -168,7 +168,8 @@ def test_a_lone_atom_among_dust_is_covered(pd):
     dust = 1e-8 * np.random.default_rng(0).lognormal(size=30)
     book = cw.Portfolio([1, *dust, np.pi], [pd, *np.full(30, 0.01), 1e-12])
     result = cw.risk(book, cw.FactorModel.one_factor(0.2))
-    assert abs(result.var - 1) <= result.var_error and abs(result.es - 1) <= result.es_error
+    assert result.var + result.var_error >= 1 and result.var - result.var_error <= 1 + dust.sum()
+    assert result.es + result.es_error >= 1 and result.es - result.es_error <= 1 + dust.sum()
 
 
 def test_pools_on_a_lattice_too_fine_to_count():

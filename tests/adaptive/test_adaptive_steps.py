@@ -13,6 +13,7 @@ from creditwave.adaptive.characteristic.spectrum import SpectrumIntegrand
 from creditwave.adaptive.characteristic.tables import Nodes, Tables
 from creditwave.adaptive.characteristic.windows import common_unit
 from creditwave.adaptive.importance.pilot import run_pilot
+from creditwave.adaptive.laws.choice import LAWS
 from creditwave.adaptive.laws.defaults import (
     TILE,
     Loadings,
@@ -24,9 +25,21 @@ from creditwave.adaptive.quadrature import choice
 from creditwave.adaptive.quadrature.lines import NODES, Lines
 from creditwave.adaptive.quadrature.rule import Rule
 from creditwave.adaptive.reduction.merging import reduce_portfolio
+from creditwave.adaptive.vectors import (
+    absolute,
+    double,
+    if_less,
+    load,
+    nearest_integer,
+    single,
+    store,
+    total,
+)
+from creditwave.compiled import vector_kernel
 from creditwave.inversion.filtered import Window
 from creditwave.obligors import Obligors
 from creditwave.transforms import beta
+from tests.oracles import hard_books, nested
 
 LEGENDRE = special.roots_legendre(400)
 
@@ -150,7 +163,7 @@ def test_lines_are_refused_where_they_would_interpolate_badly(monkeypatch):
     [
         (2, 0.5, 0.2, "Logistic"),
         (8, 0.7, 0.2, "Sheared"),
-        (5, 0.3, 0.7, "Mixture"),
+        (5, 0.1, 0.7, "Mixture"),
         (8, 0, 0.9, "Stretched"),
     ],
 )
@@ -164,6 +177,57 @@ def test_every_density_gives_the_normal_distribution_back(sectors, between, rho,
     assert weights.mean() == pytest.approx(1, abs=0.01)
     assert weights @ points / len(weights) == pytest.approx(np.zeros(sectors), abs=0.03)
     assert weights @ points**2 / len(weights) == pytest.approx(np.ones(sectors), abs=0.05)
+
+
+def test_a_blend_of_a_main_and_a_minor_mode_gives_the_normal_distribution_back():
+    groups = reduced(*hard_books.make("covered_bonds").problem())
+    rule = rule_for(groups)
+    assert type(rule.density).__name__ == "Blend"
+    points, weights = rule.density(rule.replicates[0](0, 2**16))
+    assert weights.mean() == pytest.approx(1, abs=0.01)
+    assert weights @ points**2 / len(weights) == pytest.approx(np.ones(7), abs=0.05)
+    main = rule.density.main
+    points, weights = main(rule.replicates[1](0, TILE)[:, : main.dimension])
+    assert main.ratios(points) == pytest.approx(1 / weights, rel=1e-4)
+
+
+def test_a_minor_mode_on_few_axes_is_not_missed():
+    """The safe sector makes 1% of the tail, which moves the VaR by twice its tolerance."""
+    spec = hard_books.corporates(np.random.default_rng(0), size=300, sectors=1)
+    spec = hard_books.with_new_sector(spec, np.full(40, 0.002), pd=8e-5, rho=0.77, beta=0.06)
+    true_var = nested.solve(spec, 1e9).measures[0]
+    runs = [cw.risk(*spec.problem(), method=cw.Adaptive(seed=seed)) for seed in range(20)]
+    assert max(abs(run.var / true_var - 1) for run in runs) < 1e-3
+
+
+@vector_kernel
+def _arithmetic(a, b, out):
+    x = load(a, (0,))
+    y = load(b, (0,))
+    value = (2 - x * y + 1j) * (x - 0.5) / (1 + absolute(y))
+    store(out, (0,), if_less(y, 0, value, double(single(value)) * nearest_integer(y) + total(y)))
+
+
+def test_vectors_compute_what_numpy_does():
+    random = np.random.default_rng(0)
+    a = random.normal(size=(1, 2, vectors.WIDTH))
+    y = 3 * random.normal(size=(1, vectors.WIDTH))
+    out = np.empty_like(a)
+    _arithmetic(a, y, out)
+    x = a[:, 0] + 1j * a[:, 1]
+    value = (2 - x * y + 1j) * (x - 0.5) / (1 + np.abs(y))
+    expected = np.where(y < 0, value, value.astype(np.complex64) * np.rint(y) + y.sum())
+    assert out[:, 0] + 1j * out[:, 1] == pytest.approx(expected, rel=1e-12)
+
+
+def test_exactly_one_law_applies_to_each_obligor():
+    book = cw.Portfolio(1, 0.01, [0.4, 0.4, 1.0, 0.4, 0.4], lgd_sd=[0, 0.2, 0, 0, 0.2])
+    model = cw.FactorModel.one_factor([0.2, 0.2, 0.2, 0, 0], lgd_link="frye-jacobs")
+    obligors = Obligors.of(book, model)
+    applies = np.array([law.applies(obligors) for law in LAWS])
+    assert (applies.sum(axis=0) == 1).all()
+    names = [LAWS[position].__name__ for position in applies.argmax(axis=0)]
+    assert names == ["Linked", "LinkedBeta", "Fixed", "Fixed", "Beta"]
 
 
 def beta_by_quadrature(exposure, mean, dispersion, s):

@@ -55,13 +55,15 @@ def pack(values: Array, dtype: type) -> Array:
     """From the shape (..., scenarios) to (vectors, ..., WIDTH)."""
     *rows, scenarios = values.shape
     packed = empty((scenarios // WIDTH, *rows), dtype)
-    packed[...] = np.moveaxis(values.reshape(*rows, scenarios // WIDTH, WIDTH), -2, 0)
+    in_rows = values.reshape(-1, len(packed), WIDTH)
+    packed.reshape(len(packed), -1, WIDTH)[...] = in_rows.swapaxes(0, 1)
     return packed
 
 
 def unpack(packed: Array) -> Array:
     """From the shape (vectors, ..., WIDTH) to (..., scenarios)."""
-    return np.moveaxis(packed, 0, -2).reshape(*packed.shape[1:-1], len(packed) * WIDTH)
+    in_rows = packed.reshape(len(packed), -1, WIDTH).swapaxes(0, 1)
+    return in_rows.reshape(*packed.shape[1:-1], len(packed) * WIDTH)
 
 
 class _VectorType(types.Type):

@@ -43,6 +43,12 @@ class Functional(NamedTuple):
         series = spectrum.values @ self.values[: spectrum.values.shape[-1]]
         return series.real + self.mass * spectrum.mass + self.mean_loss * spectrum.mean_loss
 
+    def less(self, other: "Functional") -> "Functional":
+        """The difference from one that has no more frequencies."""
+        values = self.values.copy()
+        values[: len(other.values)] -= other.values
+        return Functional(values, self.mass - other.mass, self.mean_loss - other.mean_loss)
+
 
 @dataclass(frozen=True)
 class Window:

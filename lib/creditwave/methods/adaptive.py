@@ -1,26 +1,32 @@
 """The default method, which controls its own error. `creditwave.adaptive` holds its steps."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from creditwave.adaptive.contributions.rates import TOLERANCES
+from creditwave.adaptive.contributions.tolerance import TIMES_RTOL
 from creditwave.adaptive.laws.defaults import ROUNDING
-from creditwave.adaptive.solve import Request, solve, with_var_of_zero
+from creditwave.adaptive.request import Request
+from creditwave.adaptive.solve import solve
+from creditwave.adaptive.zero_var import with_var_of_zero
 from creditwave.checks import AccuracyWarning, Array, between, random_seed
 from creditwave.obligors import Obligors
 from creditwave.result import Curve, Estimate
+
+_NAMED = 5  # obligors in a warning
 
 
 @dataclass(frozen=True)
 class Adaptive:
     """VaR and ES to within `rtol`, with errors that cover the truth 95 times in 100.
 
-    Contributions aim at 20 (VaR) and 10 (ES) times `rtol` each. If the work limit comes first, the
-    method warns and reports the error it has; `effort` multiplies that limit.
+    Each contribution has an error of its own, which aims at 20 (VaR) and 10 (ES) times `rtol` of
+    it. If the work limit comes first, the method warns and reports the errors that it has; `effort`
+    multiplies that limit.
     """
 
     rtol: float = 1e-3
@@ -35,41 +41,80 @@ class Adaptive:
     def _estimate(
         self, obligors: Obligors, alpha: float, contributions: bool, executor: Executor | None
     ) -> Estimate:
-        certain, uncertain = obligors.certain_loss, obligors.uncertain
-        book = obligors if uncertain.all() else obligors.take(uncertain)
         request = Request(alpha, self.rtol, int(self.seed), self.effort, contributions, executor)
-        if len(book):
-            found = solve(book, request)
+        uncertain = obligors.uncertain
+        if uncertain.any():
+            estimate = solve(obligors if uncertain.all() else obligors.take(uncertain), request)
         else:
-            found = with_var_of_zero(book, alpha, Curve(np.zeros(1), np.zeros(1)))
-        assert found.es is not None and found.var_error is not None and found.es_error is not None
-        shift, shares = float(certain.sum()), np.array([certain, certain])
-        var, es = shift + found.var, shift + found.es
-        if found.var_error > self.rtol * var or found.es_error > self.rtol * es:
-            state = f"VaR is {var:.6g} ± {found.var_error:.2g}"
-            state += f" and ES is {es:.6g} ± {found.es_error:.2g}"
+            no_loss = Curve(np.zeros(1), np.zeros(1))
+            estimate = with_var_of_zero(obligors.take(uncertain), alpha, no_loss)
+        estimate = _with_certain_losses(estimate, obligors, contributions)
+        for shortfall in self._shortfalls(estimate, obligors.names):
+            message = f"Adaptive did not reach {shortfall}; a larger effort may narrow that"
+            warnings.warn(message, AccuracyWarning, stacklevel=3)
+        return estimate
+
+    def _shortfalls(self, estimate: Any, names: Array | None) -> Iterator[str]:
+        """What was not reached, and what was reached instead."""
+        if (
+            estimate.var_error > self.rtol * estimate.var
+            or estimate.es_error > self.rtol * estimate.es
+        ):
+            state = f"VaR is {estimate.var:.6g} ± {estimate.var_error:.2g}"
+            state += f" and ES is {estimate.es:.6g} ± {estimate.es_error:.2g}"
             if self.rtol < 2 * ROUNDING:
-                state += f" (for most books, rounding allows no rtol below {2 * ROUNDING:g})"
-            _warn(f"rtol={self.rtol:g}", state)
-        if contributions:
-            shares[:, uncertain] = found.var_contributions, found.es_contributions
-            noise, bias = found.details.get("contribution_noise_and_bias", np.zeros((2, 2)))
-            # Noise below what the smoothing does is not what more work would mend.
-            if (noise > np.maximum(self.rtol * TOLERANCES, bias)).any():
-                typical = "{:.2%} (VaR) and {:.2%} (ES)".format(*noise)
-                _warn("its tolerance for contributions", f"they are typically ± {typical}")
-        details = dict(found.details)
-        if "solved_losses" in details:
-            details["solved_losses"] = tuple((shift + details["solved_losses"]).tolist())
-        return replace(
-            found,
-            details=details,
-            var=var,
-            es=es,
-            curve=_Shifted(found.curve, shift) if shift else found.curve,
-            var_contributions=shares[0] if contributions else None,
-            es_contributions=shares[1] if contributions else None,
-        )
+                state += f" (for most portfolios, rounding allows no rtol below {2 * ROUNDING:g})"
+            yield f"rtol={self.rtol:g} within its work limit: {state}"
+
+        rows = estimate.details.get("beyond_tolerance", [])
+        if len(rows):
+            for_var, for_es = (f"{100 * times * self.rtol:.3g}%" for times in TIMES_RTOL)
+            listed = "; ".join(_contributions_of(row, estimate, names) for row in rows[:_NAMED])
+            if len(rows) > _NAMED:
+                listed += f"; and {len(rows) - _NAMED:,} more"
+            yield (
+                f"its tolerance for contributions ({for_var} of each to VaR, {for_es} to ES) "
+                f"within its work limit: {listed}"
+            )
+
+
+def _contributions_of(row: int, estimate: Any, names: Array | None) -> str:
+    who = f"the obligor at position {row}" if names is None else f"obligor {str(names[row])!r}"
+    to_var = f"{estimate.var_contributions[row]:.4g} ± {estimate.var_contribution_errors[row]:.2g}"
+    to_es = f"{estimate.es_contributions[row]:.4g} ± {estimate.es_contribution_errors[row]:.2g}"
+    return f"{who} has {to_var} (VaR) and {to_es} (ES)"
+
+
+def _with_certain_losses(estimate: Estimate, obligors: Obligors, contributions: bool) -> Estimate:
+    """From the obligors whose loss is uncertain to all. The others add the same to every loss."""
+    certain = obligors.certain_loss
+    uncertain_rows = np.flatnonzero(obligors.uncertain)
+    shift = float(certain.sum())
+
+    def for_all_rows(values: Array | None, of_the_others: Array | float) -> Array | None:
+        if not contributions:
+            return None
+        all_values = np.full(len(obligors), of_the_others)
+        all_values[uncertain_rows] = values
+        return all_values
+
+    details = dict(estimate.details)
+    if "solved_losses" in details:
+        details["solved_losses"] = tuple((shift + details["solved_losses"]).tolist())
+    if "beyond_tolerance" in details:
+        details["beyond_tolerance"] = uncertain_rows[details["beyond_tolerance"]]
+    assert estimate.es is not None
+    return replace(
+        estimate,
+        var=shift + estimate.var,
+        es=shift + estimate.es,
+        curve=_Shifted(estimate.curve, shift) if shift else estimate.curve,
+        var_contributions=for_all_rows(estimate.var_contributions, certain),
+        es_contributions=for_all_rows(estimate.es_contributions, certain),
+        var_contribution_errors=for_all_rows(estimate.var_contribution_errors, 0.0),
+        es_contribution_errors=for_all_rows(estimate.es_contribution_errors, 0.0),
+        details=details,
+    )
 
 
 @dataclass(frozen=True)
@@ -79,8 +124,3 @@ class _Shifted:
 
     def __call__(self, x: Array) -> Array:
         return self.curve(x * (1 + 1e-14) - self.shift)  # rounding must not miss an atom
-
-
-def _warn(goal: str, state: str) -> None:
-    message = f"Adaptive did not reach {goal} within its work limit: {state}"
-    warnings.warn(f"{message}; a larger effort may narrow that", AccuracyWarning, stacklevel=4)

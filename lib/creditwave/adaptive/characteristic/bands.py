@@ -16,8 +16,10 @@ from creditwave.inversion.filtered import Window
 
 FEWEST_FREQUENCIES = 64  # with fewer, the filter reaches from the VaR into the body
 MOST_FREQUENCIES = 2**18
-_EDGES = [FEWEST_FREQUENCIES * 4**power for power in range(6)]
-_CHEAPER = 2.5  # a lower band pays if its scenarios cost this many times less than the next one's
+# The numbers of frequencies at which bands may end. The first is too few to invert alone, but has
+# nearly all of the noise, since a conditional distribution is seldom narrower than its filter.
+_EDGES = [24, *(FEWEST_FREQUENCIES * 4**power for power in range(6))]
+_CHEAPER = 1.75  # a lower band pays if its scenarios cost this many times less than the next one's
 
 
 class Band(NamedTuple):
@@ -44,9 +46,8 @@ class Bands:
 
     def resized(self, window: Window) -> "Bands":
         """For another window. The bands that it shares with this one are kept."""
-        windows = _windows(self.job, window)
         integrals = {}
-        for band in map(Band, [None, *windows], windows):
+        for band in bands_of(self.job, window):
             known = self.integrals.get(band)
             integrals[band] = known or Integral.plan(self.job, self.integrand(band))
         due = tuple(band for band, integral in integrals.items() if not integral.scenarios)
@@ -60,15 +61,11 @@ class Bands:
 
     def with_more_scenarios(self, replicates: Mapping[Band, Array]) -> "Bands":
         """Given each band's part of some quantities, plan to double the noisiest for its work."""
-        gains = self.gains(replicates)
-        return replace(self, due=(max(gains, key=gains.__getitem__),))
-
-    def gains(self, replicates: Mapping[Band, Array]) -> dict[Band, float]:
-        """Each band's variance, over the work of doubling it."""
-        return {
+        gains = {
             band: replicates[band].var(axis=0).sum() / integral.next_work
             for band, integral in self.integrals.items()
         }
+        return replace(self, due=(max(gains, key=gains.__getitem__),))
 
     @property
     def planned_work(self) -> float:
@@ -86,8 +83,8 @@ class Bands:
         return max(integral.scenarios for integral in self.integrals.values())
 
 
-def _windows(job: Job, highest: Window) -> list[Window]:
-    """Those of the bands, from low to high."""
+def bands_of(job: Job, highest: Window) -> list[Band]:
+    """Those that make up a window, from low to high."""
 
     def cycles(window: Window) -> float:
         return SpectrumIntegrand(window, job.rule.lines).cycles(job.groups)
@@ -98,4 +95,4 @@ def _windows(job: Job, highest: Window) -> list[Window]:
             lower = replace(highest, size=size)
             if size < highest.size and _CHEAPER * cycles(lower) < cycles(windows[0]):
                 windows.insert(0, lower)
-    return windows
+    return list(map(Band, [None, *windows], windows))

@@ -10,11 +10,13 @@ import numpy as np
 from scipy import special
 
 from creditwave.adaptive import vectors
+from creditwave.adaptive.characteristic.anchored import AnchorFactor
 from creditwave.adaptive.characteristic.cumulants import CumulantSource, DirectSums
 from creditwave.adaptive.characteristic.tables import Nodes, Tables
 from creditwave.adaptive.laws.defaults import TILE_VECTORS, PackedScenarios, Scenarios
 from creditwave.adaptive.laws.large_loans import ExactFactors, complex_exp
 from creditwave.adaptive.laws.small_loans import ORDER
+from creditwave.adaptive.memo import Memo
 from creditwave.adaptive.reduction.groups import Groups
 from creditwave.adaptive.vectors import double, load, store
 from creditwave.checks import Array
@@ -32,6 +34,13 @@ _PIECE_FREQUENCIES = (65, 260)  # at least and at most
 _GROUPS_AT_A_TIME = 512  # large ones
 
 
+class Anchored(NamedTuple):
+    """What the anchors' own contributions need of a piece."""
+
+    others: Array  # its values without the anchors' factor
+    probabilities: Array  # of the anchors' patterns, as (patterns, scenarios)
+
+
 class Piece(NamedTuple):
     """The characteristic function in some scenarios, at some frequencies."""
 
@@ -40,18 +49,27 @@ class Piece(NamedTuple):
     frequencies: slice
     values: Array  # (vectors, frequencies, 2, WIDTH)
     mean_loss: Array  # (vectors, WIDTH)
+    mass: Array  # (vectors, WIDTH); 1, unless anchors leave patterns out
+    anchored: Anchored | None = None
 
 
 class CharacteristicFunction:
     """A portfolio in one window: its large groups' exact factors, and the others' cumulants."""
 
     def __init__(self, groups: Groups, window: Window) -> None:
+        self.groups = groups
+        self.window = window
         self.last_frequency = abs(window.s[-1])
         self.large = large_groups(groups, window)
-        self.exact_factors = list(_exact_factors(groups.take(self.large), window))
+        self.exact_factors = list(_exact_factors(groups, self.large, window))
+        self._subsets = Memo()
 
         self.size = groups.large_loss * self.last_frequency
         self.size[self.large] = 0
+        self.anchors = groups.anchors
+        if self.anchors:
+            self.anchor_factor = AnchorFactor(self.anchors, window)
+            self.large = np.union1d(self.large, self.anchors.index)
         nodes = Nodes.of(groups)
         self.small_loans: CumulantSource
         self.small_loans = (
@@ -76,9 +94,41 @@ class CharacteristicFunction:
             values = vectors.empty((len(packed.scale), len(series), 2), np.float64)
             _exponential(series, all_cumulants[positions], values)
             mean_loss = all_cumulants[positions, 0] / self.last_frequency
-            for factors in self.exact_factors:
+            for _, factors in self.exact_factors:
                 mean_loss += factors.multiply(values, packed, frequencies)
-            yield Piece(positions, packed, frequencies, values, mean_loss)
+            piece = Piece(
+                positions, packed, frequencies, values, mean_loss, np.ones_like(mean_loss)
+            )
+            yield self._with_anchors(piece, scenarios) if self.anchors else piece
+
+    def sums_of(self, index: Array) -> DirectSums:
+        """The cumulants of some groups alone. A large one has only its first."""
+        key = "sums", index.tobytes()
+        return self._subsets.get(key, lambda: DirectSums(self.groups.take(index), self.size[index]))
+
+    def factors_of(self, index: Array) -> list[tuple[Array, ExactFactors]]:
+        """The exact factors of some of the large groups, each with its groups' positions."""
+        if len(index) == len(self.large):
+            return self.exact_factors
+        with_loss = index[self.groups.loss[index] > 0]
+        key = "factors", index.tobytes()
+        return self._subsets.get(
+            key, lambda: list(_exact_factors(self.groups, with_loss, self.window))
+        )
+
+    def _with_anchors(self, piece: Piece, scenarios: Scenarios) -> Piece:
+        assert self.anchors is not None
+        first, stop, _ = piece.vectors.indices(len(scenarios.scale) // vectors.WIDTH)
+        given = self.anchors.given(
+            scenarios.take(slice(first * vectors.WIDTH, stop * vectors.WIDTH))
+        )
+        mass = given.mass.reshape(-1, vectors.WIDTH)
+        return piece._replace(
+            values=self.anchor_factor.times(piece.values, given.probabilities, piece.frequencies),
+            mean_loss=mass * piece.mean_loss + given.mean_loss.reshape(mass.shape),
+            mass=mass,
+            anchored=Anchored(piece.values, given.probabilities),
+        )
 
     def _cuts(self, vector_count: int) -> Iterator[tuple[slice, slice]]:
         """The vectors and the frequencies of each piece."""
@@ -96,14 +146,20 @@ def large_groups(groups: Groups, window: Window) -> Array:
     return np.flatnonzero(groups.large_loss > _SMALL / abs(window.s[-1]))
 
 
-def _exact_factors(large: Groups, window: Window) -> Iterator[ExactFactors]:
-    """In the order of the groups."""
-    large = large.with_a_class_each()
+def _exact_factors(
+    groups: Groups, index: Array, window: Window
+) -> Iterator[tuple[Array, ExactFactors]]:
+    """Those of some groups, in parts that have one law, each with its groups' positions."""
+    large = groups.take(index).with_a_class_each()
     for positions, _ in large.classes.by_law():
         for start in range(positions.start, positions.stop, _GROUPS_AT_A_TIME):
-            part = large.take(slice(start, min(start + _GROUPS_AT_A_TIME, positions.stop)))
+            rows = slice(start, min(start + _GROUPS_AT_A_TIME, positions.stop))
+            part = large.take(rows)
             (law,) = part.classes.laws
-            yield law.exact_factors(part.classes.loadings, part.loss, part.count, window)
+            yield (
+                index[rows],
+                law.exact_factors(part.classes.loadings, part.loss, part.count, window),
+            )
 
 
 @vector_kernel

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from creditwave.adaptive import vectors
+from creditwave.adaptive.characteristic.anchored import near_patterns
 from creditwave.adaptive.characteristic.conditional import CharacteristicFunction, large_groups
 from creditwave.adaptive.characteristic.cumulants import DirectSums
 from creditwave.adaptive.characteristic.tables import Nodes
+from creditwave.adaptive.laws.defaults import Scenarios
 from creditwave.adaptive.quadrature import lines
 from creditwave.adaptive.quadrature.integral import Sums
 from creditwave.adaptive.quadrature.lines import Lines
@@ -16,10 +18,12 @@ from creditwave.checks import Array
 from creditwave.inversion.filtered import Spectrum, Window
 
 # Processor cycles, roughly.
-_SCENARIO_CYCLES = 4000
-_FREQUENCY_CYCLES = 15
-_PRODUCT_CYCLES = 0.6  # of one large loan's factor at one frequency
+_SCENARIO_CYCLES = 3000
+_FREQUENCY_CYCLES = 20
+_PRODUCT_CYCLES = 0.35  # of one large loan's factor at one frequency
 _PRODUCTS_PER_DOUBLING = 1.5  # of a group's count, in a power by squaring
+_ANCHOR_PRODUCTS = 50  # what the anchors' factor costs at one frequency, beside its patterns
+_PATTERN_CYCLES = 10  # of one pattern of the anchors
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,33 +36,39 @@ class SpectrumIntegrand:
     def __call__(self, groups: Groups, points: Array, weights: Array) -> Sums:
         function = CharacteristicFunction.of(groups, self.window)
         scenarios = groups.scenarios(points)
-        if self.lines:
-            cumulants = self.lines.cumulants(function.small_loans, points)
-        else:
-            cumulants = function.small_loans.cumulants(scenarios)
-
         values = np.zeros(self.window.size + 1, complex)
-        mean_loss = 0.0
+        mass = mean_loss = 0.0
         packed_weights = weights.reshape(-1, vectors.WIDTH, 1)
-        for piece in function.pieces(scenarios, cumulants):
+        for piece in function.pieces(scenarios, self.cumulants(function, points, scenarios)):
             piece_weights = packed_weights[piece.vectors]
             rows = piece.values.reshape(len(piece_weights), -1, vectors.WIDTH)
             values[piece.frequencies] += (rows @ piece_weights).sum(axis=0).ravel().view(complex)
             if piece.frequencies.start == 0:
+                mass += np.vdot(piece_weights, piece.mass)
                 mean_loss += np.vdot(piece_weights, piece.mean_loss)
-        return Sums(Spectrum(values, weights.sum(), mean_loss))
+        return Sums(Spectrum(values, mass, mean_loss))
 
     def by_scenario(self, groups: Groups, points: Array) -> Spectrum:
         """One spectrum for each point."""
         function = CharacteristicFunction.of(groups, self.window)
         scenarios = groups.scenarios(points)
         values = np.empty((len(points) // vectors.WIDTH, vectors.WIDTH, self.window.size + 1, 2))
+        mass = np.empty(values.shape[:2])
         mean_loss = np.empty(values.shape[:2])
-        for piece in function.pieces(scenarios, function.small_loans.cumulants(scenarios)):
+        for piece in function.pieces(scenarios, self.cumulants(function, points, scenarios)):
             values[piece.vectors, :, piece.frequencies] = np.moveaxis(piece.values, -1, 1)
+            mass[piece.vectors] = piece.mass
             mean_loss[piece.vectors] = piece.mean_loss
         by_point = values.view(complex).reshape(len(points), -1)
-        return Spectrum(by_point, np.ones(len(points)), mean_loss.ravel())
+        return Spectrum(by_point, mass.ravel(), mean_loss.ravel())
+
+    def cumulants(
+        self, function: CharacteristicFunction, points: Array, scenarios: Scenarios
+    ) -> Array:
+        """Those of the small loans in the scenarios of these points."""
+        if self.lines:
+            return self.lines.cumulants(function.small_loans, points)
+        return function.small_loans.cumulants(scenarios)
 
     def cycles(self, groups: Groups) -> float:
         """The work of one scenario."""
@@ -70,8 +80,12 @@ class SpectrumIntegrand:
         products = np.sum(1 + _PRODUCTS_PER_DOUBLING * np.log2(large.count))
         for at, law in large.classes.by_law():
             products += law.extra_products(large.loss[at], self.window)
+        for_patterns = 0.0
+        if groups.anchors:
+            products += _ANCHOR_PRODUCTS + len(near_patterns(groups.anchors, self.window))
+            for_patterns = _PATTERN_CYCLES * 2 ** groups.anchors.count.sum()
         for_frequencies = self.window.size * (_FREQUENCY_CYCLES + _PRODUCT_CYCLES * products)
-        return float(_SCENARIO_CYCLES + for_small_loans + for_frequencies)
+        return float(_SCENARIO_CYCLES + for_small_loans + for_frequencies + for_patterns)
 
     def setup_cycles(self, groups: Groups) -> float:
         """The work before the first scenario."""

@@ -19,7 +19,11 @@ from creditwave.adaptive.reduction.groups import Groups
 from creditwave.checks import Array
 from creditwave.inversion.filtered import Window
 
-EXACT_VAR_SHARE = 1 / 10  # of the work limit: what an exact VaR may take, beyond rtol
+# The work that an exact VaR may take, beyond what rtol needs, as a share of the work limit.
+_FOR_COARSE_STEPS = (
+    1 / 10
+)  # if attainable losses lie further apart than rtol; rtol needs most of it
+_FOR_FINE_STEPS = 1 / 1000  # otherwise: a few hundredths of a second
 
 _ALIASING = 1 / 100  # of rtol: what may leak in from a period further on
 _ALIASED_RTOL = (1e-6, 1e-3)  # more damping would magnify rounding; less would save nothing
@@ -35,8 +39,13 @@ def plan_characteristic_function(job: Job, rough_var: float) -> Bands:
     def integrand(band: Band) -> SpectrumIntegrand:
         return SpectrumIntegrand(band.window, job.rule.lines)
 
-    window = window_around(job, rough_var, FEWEST_FREQUENCIES, EXACT_VAR_SHARE * job.work_limit)
-    return Bands.plan(job, window, integrand)
+    work = exact_var_work(job, rough_var, grid_unit(job.groups))
+    return Bands.plan(job, window_around(job, rough_var, FEWEST_FREQUENCIES, work), integrand)
+
+
+def exact_var_work(job: Job, var: float, step: float) -> float:
+    """What it is worth to know which attainable loss the VaR is, if they lie a `step` apart."""
+    return job.work_limit * (_FOR_COARSE_STEPS if step > job.rtol * var else _FOR_FINE_STEPS)
 
 
 def window_around(job: Job, loss: float, size: int, work: float) -> Window:
@@ -52,7 +61,12 @@ def window_around(job: Job, loss: float, size: int, work: float) -> Window:
 
 def grid_unit(groups: Groups) -> float:
     """The largest amount of which every loss is a whole multiple, or 0 if there is none."""
-    unit = common_unit(groups.loss) if groups.all_fixed else 0.0
+    if not groups.all_fixed:
+        return 0.0
+    losses = groups.loss
+    if groups.anchors:
+        losses = np.r_[losses[losses > 0], groups.anchors.loss]
+    unit = common_unit(losses)
     return unit if unit > np.spacing(groups.total) else 0.0  # finer points cannot be told apart
 
 

@@ -1,57 +1,69 @@
-"""The contributions of a few fixed losses, from the probability of every pattern."""
+"""The events L = VaR and L > VaR as sets of patterns, for a few loans with fixed LGDs."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Hashable
+from dataclasses import dataclass
 
 import numpy as np
 
-from creditwave.adaptive.contributions.rates import TOLERANCES, Rates, Watched
+from creditwave.adaptive.characteristic.patterns import PatternIntegrand
+from creditwave.adaptive.contributions.events import Events, EventSums
+from creditwave.adaptive.inversion.measures import Measures
+from creditwave.adaptive.job import Job
+from creditwave.adaptive.quadrature.integral import Integrand, Sums
+from creditwave.adaptive.reduction.groups import Groups
 from creditwave.adaptive.refinement.enumeration import Enumeration
-from creditwave.adaptive.refinement.loop import Errors
+from creditwave.checks import Array
 
 
 @dataclass(frozen=True, eq=False)
-class EnumeratedRates:
-    """A task for the refinement."""
+class EnumeratedResolution:
+    """A `Resolution` that tells all losses apart. The coarse event has every candidate VaR."""
 
-    enumeration: Enumeration
-    var: float
+    task: Enumeration
+    measures: Measures
 
     @property
-    def planned_work(self) -> float:
-        return self.enumeration.planned_work
+    def job(self) -> Job:
+        return self.task.job
 
-    def run(self) -> "EnumeratedRates":
-        return replace(self, enumeration=self.enumeration.run())
+    @property
+    def var(self) -> float:
+        return self.measures.var
 
-    def estimate(self) -> Rates:
-        integral = self.enumeration.integral
-        groups = integral.job.groups
-        at_var = np.abs(self.enumeration.atoms - self.var).argmin()
-        atom = self.enumeration.atom_of_pattern
-        events = np.array([atom == at_var, atom > at_var])
-        totals, parts = [], []
-        for replicate in integral.by_replicate.probabilities:
-            mass = events * replicate
-            loans: list = []
-            while mass.shape[1] > 1:  # sum out the loans, the last first
-                survives, defaults = np.split(mass, 2, axis=1)
-                mass = survives + defaults
-                loans.insert(0, defaults.sum(axis=1))
-            totals.append(mass[:, 0])
-            parts.append(np.add.reduceat(loans, np.cumsum(groups.count) - groups.count).T)
-        each = np.array(parts) / groups.count
-        level = integral.job.tail_probability
-        return Rates(
-            level, Watched.of(groups), np.array(totals), each, lambda: each.mean(0), 1e-100
-        )
+    def integrands(self, job: Job, members: Array, for_all: bool) -> dict[Hashable, Integrand]:
+        losses = [self.measures.low, self.var, self.measures.high]
+        low, at_var, high = (np.abs(self.task.atoms - loss).argmin() for loss in losses)
+        atom = self.task.atom_of_pattern
+        at_a_candidate = (low <= atom) & (atom <= high)
+        no_ripple = np.zeros(len(atom), bool)
+        events = Events(atom == at_var, atom > at_var, at_a_candidate, atom > high, no_ripple)
+        return {"patterns": _PatternNumerators(np.array(events), members)}
 
-    def errors(self, rates: Rates) -> Errors:
-        """In units of rtol, since the two measures have tolerances of their own."""
-        error = float((rates.worst_noise / TOLERANCES).max())
-        return Errors(error, error, 0.0)
+    def blurred_mass(self, at_var: Array, coarsely_at_var: Array) -> Array:
+        return 0 * at_var
 
-    def with_more_scenarios(self, rates: Rates) -> "EnumeratedRates":
-        return replace(self, enumeration=self.enumeration.with_more_scenarios(rates))
+    def is_blurred(self, members: Array) -> Array:
+        return np.zeros(len(members), bool)
 
-    def with_finer_frequencies(self, rates: Rates) -> None:
+    def may_settle(self) -> bool:
+        return False
+
+    def finer(self) -> None:
         return None
+
+
+@dataclass(frozen=True, eq=False)
+class _PatternNumerators(PatternIntegrand):
+    events: Array  # (events, patterns): which patterns belong to each
+    members: Array
+
+    def __call__(self, groups: Groups, points: Array, weights: Array) -> Sums:
+        masses = self.events * super().__call__(groups, points, weights).by_replicate.probabilities
+        by_loan = []
+        while masses.shape[1] > 1:  # sum out the loans, the last first
+            survives, defaults = np.split(masses, 2, axis=1)
+            by_loan.append(defaults.sum(axis=1))
+            masses = survives + defaults
+        first_loans = np.cumsum(groups.count) - groups.count
+        numerators = np.add.reduceat(by_loan[::-1], first_loans).T / groups.count
+        return Sums(EventSums(masses, numerators[:, self.members]))

@@ -1,130 +1,156 @@
-"""The contributions by steps 3 to 5, as a task for the refinement."""
+"""The events L = VaR and L > VaR as functionals of a spectrum."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from functools import cached_property
 
 import numpy as np
 
-from creditwave.adaptive.characteristic.bands import Band, Bands
+from creditwave.adaptive.characteristic.bands import MOST_FREQUENCIES, Band, bands_of
 from creditwave.adaptive.characteristic.spectrum import SpectrumIntegrand
+from creditwave.adaptive.contributions.events import Events
 from creditwave.adaptive.contributions.numerators import NumeratorIntegrand
-from creditwave.adaptive.contributions.rates import ES, TOLERANCES, VAR, Rates, Watched
 from creditwave.adaptive.inversion.filters import COARSER
 from creditwave.adaptive.inversion.measures import Measures
 from creditwave.adaptive.job import Job
-from creditwave.adaptive.refinement.loop import Errors, refine
+from creditwave.adaptive.quadrature.integral import Integral, Integrand
+from creditwave.adaptive.refinement.fourier import Fourier
 from creditwave.checks import Array
-from creditwave.inversion.filtered import GAUSSIAN, SHARP, Functional, Window
+from creditwave.inversion.filtered import GAUSSIAN, SHARP, Functional, Spectrum, Window
 
-_LEAST_DENSITY = 1e-4  # of 1 - alpha over the VaR: below this the numerators are rounding
-_FINER = 1 / 12  # of the work limit: more frequencies are tried while a first round takes less
-_SPIKES = 5  # tolerances: with a larger discretisation error the density at the VaR is spikes
-_PATIENCE = 2  # doublings of the frequencies in which the VaR's discretisation error must halve
 _CONTROL_GROUPS = 4096  # the control variate's weights are taken from so many groups,
 _CONTROL_BLOCKS = 4  # and so many blocks of lines
 
+_UNMOVED = 1 / 4  # of the filter's width: the events then stay, and the lower bands' work is kept
+_BLURRED = 3.0  # widths of the filter: losses closer than this are not told apart
+_SAME_LOSS = 1e-7  # of the VaR: losses closer than this count as equal
 
-def contributions(job: Job, window: Window, measures: Measures) -> tuple[Rates, Rates]:
-    """The best estimates for the VaR and for the ES. They start from the window of the VaR."""
-    order = measures.order
-    at = measures.crossing - window.unit / 2 if order == GAUSSIAN else measures.var
-    watched = Watched.of(job.groups)
-
-    def functionals(own: Window, order: int, widen: float) -> Functional:
-        density = own.density(at, order, widen)
-        tail = own.exceedance(at + own.unit / 2, order, widen)
-        return Functional(
-            np.array([density.values * at, tail.values]), cast(Any, [0, tail.mass]), 0
-        )
-
-    def integrand(band: Band) -> NumeratorIntegrand:
-        own_order = order if band.window == window else SHARP
-        both = [functionals(band.window, own_order, widen) for widen in (1, COARSER)]
-        values = np.vstack([each.values for each in both])
-        mass: Any = np.hstack([each.mass for each in both])
-        if band.below:
-            values[:, : band.below.size + 1] -= np.tile(
-                functionals(band.below, SHARP, 1).values, (2, 1)
-            )
-            mass *= 0
-        spectrum = SpectrumIntegrand(band.window, job.rule.lines)
-        numerators = NumeratorIntegrand(spectrum, Functional(values, mass, 0), watched.index)
-        if job.rule.lines is None:
-            return numerators
-        subsample = job.groups.subsample(_CONTROL_GROUPS)
-        stream = job.rule.stream(np.random.default_rng(job.rule.seed))
-        points, weights = job.rule.density(stream(0, _CONTROL_BLOCKS * job.rule.first_round))
-        return replace(numerators, control=numerators.typical_weights(subsample, points, weights))
-
-    task = _Contributions(Bands.plan(job, window, integrand), watched, order, ES, {})
-    for_es = refine(task, job.rtol * TOLERANCES[ES], job.work_limit)
-    task = replace(cast(_Contributions, for_es.task), measure=VAR)
-    for_var = refine(task, job.rtol * TOLERANCES[VAR], job.work_limit - for_es.work).estimate
-    return for_var, min(for_var, for_es.estimate, key=lambda rates: rates.error[ES])
+# With this many frequencies the filter is 0.4% of the VaR wide. A density that is still rough is
+# made of spikes, unless there is dust: loans below the filter's width, enough to smooth them.
+_ENOUGH_FREQUENCIES = 1024
+_DUST_DEFAULTS = 3.0  # expected in the tail; a spike then keeps exp(-3), 5%, of its mass
+_DUST_SCENARIOS = 16
+_DUST_WORK = 1 / 30  # of the work limit, for one more round of the VaR's highest band
 
 
 @dataclass(frozen=True, eq=False)
-class _Contributions:
-    """Refines the contributions to one `measure` at a time."""
+class FourierResolution:
+    """A `Resolution`: the window and the filter with which `task` found its `measures`."""
 
-    bands: Bands
-    watched: Watched
-    order: int
-    measure: int
-    bias: dict[int, float]  # of the VaR's contributions, at each earlier number of frequencies
+    task: Fourier
+    measures: Measures
+    var: float
+
+    @classmethod
+    def of(cls, task: Fourier, measures: Measures) -> "FourierResolution":
+        """The Gaussian filter's VaR is the middle of an interval, so its crossing is taken."""
+        if measures.order == GAUSSIAN:
+            return cls(task, measures, measures.crossing - task.bands.window.unit / 2)
+        return cls(task, measures, measures.var)
 
     @property
-    def planned_work(self) -> float:
-        return self.bands.planned_work
+    def job(self) -> Job:
+        return self.task.job
 
-    def run(self) -> "_Contributions":
-        return replace(self, bands=self.bands.run())
+    @property
+    def window(self) -> Window:
+        """That of the highest band."""
+        return self.task.bands.window
 
-    def estimate(self) -> Rates:
-        job = self.bands.job
-        integrals: list[Any] = list(self.bands.integrals.values())
-        totals, parts = (_whole([each.by_replicate[k] for each in integrals]) for k in (0, 1))
+    def integrands(self, job: Job, members: Array, for_all: bool) -> dict[Hashable, Integrand]:
+        integrands: dict[Hashable, Integrand] = {}
+        for band in bands_of(job, self.window):
+            spectrum = SpectrumIntegrand(band.window, job.rule.lines)
+            integrand = NumeratorIntegrand(spectrum, self._functionals(band), members, for_all)
+            key = band, self.var, band.window == self.window
+            integrands[key] = _with_control(integrand, job) if job.rule.lines else integrand
+        return integrands
 
-        def all_parts() -> Array:
-            return np.sum([each.integrand.of_all(job.groups, each.pooled) for each in integrals], 0)
+    def blurred_mass(self, at_var: Array, coarsely_at_var: Array) -> Array:
+        """A lone atom's filtered density falls in proportion as the filter widens."""
+        if self.window.exact:
+            return 0 * at_var
+        unit_atom = Spectrum(np.exp(-self.window.s * self.var), mass=1.0, mean_loss=self.var)
+        events = self._events(self.window)
+        change_per_mass = events.at_var(unit_atom) - events.coarsely_at_var(unit_atom)
+        return (at_var - coarsely_at_var) / change_per_mass
 
-        level = job.tail_probability
-        return Rates(level, self.watched, totals, parts, all_parts, _LEAST_DENSITY * level)
+    def is_blurred(self, members: Array) -> Array:
+        """Those whose mean loss at default is close to 0 or to another loan's, but not equal."""
+        loss = self._mean_losses[members]
+        same = _SAME_LOSS * self.var
+        close = _BLURRED * self.window.width(self.measures.order)
+        counts = np.searchsorted(
+            self._sorted_losses, np.add.outer([-close, -same, same, close], loss)
+        )
+        return (counts[1] > counts[0]) | (counts[3] > counts[2])
 
-    def errors(self, rates: Rates) -> Errors:
-        """Where the density is spikes, single contributions to the VaR are not worth chasing."""
-        rtol = self.bands.job.rtol
-        bias = rates.bias[self.measure]
-        noise = rates.worst_noise[self.measure]
-        spikes = self.order == GAUSSIAN or bias > _SPIKES * rtol * TOLERANCES[VAR]
-        if self.measure == VAR and spikes:
-            noise = rates.typical_noise[VAR]
-        tolerable = bias <= rtol * TOLERANCES[self.measure]
-        return Errors(max(noise, bias), noise, 0.0 if tolerable else bias)
+    def may_settle(self) -> bool:
+        if self.window.exact or self.window.size >= MOST_FREQUENCIES:
+            return False
+        if self.window.size < _ENOUGH_FREQUENCIES:
+            return True
+        finer = SpectrumIntegrand(self.window.resized(2 * self.window.size))
+        is_cheap = Integral.plan(self.job, finer).first_work < _DUST_WORK * self.job.work_limit
+        return is_cheap and self._dust_defaults() > _DUST_DEFAULTS
 
-    def with_finer_frequencies(self, rates: Rates) -> "_Contributions | None":
-        """Not if the tail is steps at the scale of rtol; nor once they have stopped helping."""
-        earlier = list(self.bias.values())[-_PATIENCE:]
-        if self.measure == VAR and len(earlier) == _PATIENCE and rates.bias[VAR] > max(earlier) / 2:
+    def finer(self) -> "tuple[FourierResolution, float] | None":
+        """Among atoms the VaR moves with the filter, so it is found anew."""
+        planned = self.task.with_finer_frequencies(self.measures)
+        if planned is None:
             return None
-        work = 2 * list(self.bands.integrals.values())[-1].first_work
-        if self.order != SHARP or work >= _FINER * self.bands.job.work_limit:
-            return None
-        finer = self.bands.with_more_frequencies()
-        bias = self.bias | {self.bands.window.size: rates.bias[VAR]}
-        return replace(self, bands=finer, bias=bias) if finer else None
+        task = planned.run()
+        finer = FourierResolution.of(task, task.estimate())
+        if abs(finer.var - self.var) < _UNMOVED * finer.window.width(finer.measures.order):
+            finer = replace(finer, var=self.var)
+        return finer, planned.planned_work
 
-    def with_more_scenarios(self, rates: Rates) -> "_Contributions":
-        """In the band that adds most to the error of the noisiest group."""
-        worst = rates.noise[self.measure].argmax()
-        rate = rates.of_watched[VAR, worst]
-        replicates = {}
-        for band, integral in self.bands.integrals.items():
-            totals, parts = integral.by_replicate
-            replicates[band] = parts[:, self.measure, worst] - rate * totals[:, self.measure]
-        return replace(self, bands=self.bands.with_more_scenarios(replicates))
+    @cached_property
+    def _mean_losses(self) -> Array:
+        return self.job.groups.mean_loss / self.job.groups.count
+
+    @cached_property
+    def _sorted_losses(self) -> Array:
+        return np.sort(np.r_[0, self._mean_losses])
+
+    def _dust_defaults(self) -> float:
+        """How many loans below the filter's width default in a typical scenario of the tail."""
+        pilot = self.task.invert.pilot
+        groups = pilot.subsample
+        scenarios = groups.scenarios(pilot.trial.typical_points(_DUST_SCENARIOS))
+        is_dust = groups.large_loss < _BLURRED * self.window.width(SHARP)
+        return float(groups.count * is_dust @ groups.conditional_pd(scenarios).mean(axis=1))
+
+    def _functionals(self, band: Band) -> list[Functional]:
+        """A band's part of each event. Only the highest band's filter is ever made coarser."""
+        events = self._events(band.window)
+        if band.below is None:
+            return list(events)
+        return [
+            own.less(below) for own, below in zip(events, self._events(band.below), strict=True)
+        ]
+
+    def _events(self, window: Window) -> Events:
+        is_highest = window == self.window
+        order = self.measures.order if is_highest else SHARP
+        widen = COARSER if is_highest else 1.0
+        beyond = self.var + window.unit / 2
+        at_var = window.density(self.var, order)
+        coarsely_at_var = window.density(self.var, order, widen)
+        ripple = at_var._replace(values=1j * (at_var.values - coarsely_at_var.values))
+        if self.window.exact:  # there is no filter, but the VaR may be another point of the grid
+            low = window.density(self.measures.low, order)
+            high = window.density(min(self.measures.high, window.reach), order)
+            coarsely_at_var = low._replace(values=(low.values + high.values) / 2)
+        beyond_var = window.exceedance(beyond, order)
+        coarsely_beyond_var = window.exceedance(beyond, order, widen)
+        return Events(at_var, beyond_var, coarsely_at_var, coarsely_beyond_var, ripple)
 
 
-def _whole(bands: list[Array]) -> Array:
-    """Add up the bands. Only the highest one's filter is ever made coarser."""
-    return bands[-1] + sum(np.concatenate([band[:, :2]] * 2, axis=1) for band in bands[:-1])
+def _with_control(integrand: NumeratorIntegrand, job: Job) -> NumeratorIntegrand:
+    """Its control variate comes from a few lines that no replicate has, through a subsample."""
+    rule = job.rule
+    stream = rule.stream(np.random.default_rng(rule.seed))
+    points, weights = rule.density(stream(0, _CONTROL_BLOCKS * rule.first_round))
+    control = integrand.typical_node_weights(job.groups.subsample(_CONTROL_GROUPS), points, weights)
+    return replace(integrand, control=control)

@@ -1,8 +1,14 @@
-"""The integrand of the contributions: each group's share in functionals of the loss distribution.
+"""The integrand of the contributions, from the characteristic function.
 
-A loan's *numerator* is such a functional of E[LGD exp(-s L); the loan defaults]. A monitored subset
-of the groups gets its numerators replicate by replicate, which gives their errors. All groups get
-the mean.
+An event's total is a functional of E[exp(-s L)]. A loan's numerator is the same functional of
+E[LGD exp(-s L); the loan defaults]. Given the factors, that is the characteristic function times
+
+    E[LGD exp(-s X); default] / E[exp(-s X)].
+
+For a small loan this ratio is a series in its cumulants, whose first term is its mean loss. So the
+functionals are applied once for each scenario, to the characteristic function times each power of
+s. Those *series weights* then serve every loan. A large loan takes the first term like the others,
+and a *correction* from its exact ratio.
 """
 
 from dataclasses import dataclass
@@ -11,121 +17,192 @@ from typing import NamedTuple
 import numpy as np
 
 from creditwave.adaptive import vectors
-from creditwave.adaptive.characteristic.conditional import CharacteristicFunction
-from creditwave.adaptive.characteristic.cumulants import DirectSums
+from creditwave.adaptive.characteristic.conditional import CharacteristicFunction, Piece
 from creditwave.adaptive.characteristic.spectrum import SpectrumIntegrand
+from creditwave.adaptive.contributions.events import EventSums
 from creditwave.adaptive.laws.defaults import Scenarios
 from creditwave.adaptive.laws.small_loans import ORDER
 from creditwave.adaptive.quadrature import lines
 from creditwave.adaptive.quadrature.integral import Sums
 from creditwave.adaptive.reduction.groups import Groups
+from creditwave.adaptive.vectors import absolute, if_less, load, single, store
 from creditwave.checks import Array
+from creditwave.compiled import vector_kernel
 from creditwave.inversion.filtered import Functional
 
-_WITH_ADJOINT = 2.5  # the work with the numerators, over that without
+_FINE = slice(2)  # the events at the full resolution, which are all that most groups need
+_VANISHED = 1e-18  # smaller numbers become 0, since their products would be subnormal, and slow
+# The work of a scenario, over that for VaR and ES.
+_WORK_FOR_ALL = 2.5
+_WORK_FOR_MEMBERS = 1.5
 
 
-class _Weights(NamedTuple):
-    totals: Array
-    series: Array
-    large: Array
+class PooledSums(NamedTuple):
+    """The sums over all replicates, from which `of_all_groups` gives every group's numerators."""
+
+    series: Array  # see `CumulantSource.adjoint`
+    corrections: Array  # (events, large groups)
+
+
+class _Weighted(NamedTuple):
+    series: Array  # (events, ORDER, scenarios)
+    corrections: Array  # (events, the large groups that were asked for)
 
 
 @dataclass(frozen=True, eq=False)
 class NumeratorIntegrand:
-    """`functionals` has two for all groups, and two more for the monitored ones alone."""
+    """Its `members` get their numerators by replicate. With `for_all`, every group gets the mean.
+
+    On lines, `control` holds typical series weights of a line's nodes, as (events, NODES). They
+    serve as a control variate: they are taken from every line, and their exact mean is added back.
+    """
 
     spectrum: SpectrumIntegrand
-    functionals: Functional
-    monitored: Array
+    functionals: list[Functional]  # in the order of `Events`
+    members: Array
+    for_all: bool
     control: Array | None = None
+
+    def __call__(self, groups: Groups, points: Array, weights: Array) -> Sums:
+        function = CharacteristicFunction.of(groups, self.spectrum.window)
+        large = function.large if self.for_all else np.intersect1d(function.large, self.members)
+        scenarios = groups.scenarios(points)
+        series, corrections = self._weighted(groups, large, points, scenarios, weights)
+        totals = series[:, 0].sum(axis=1, keepdims=True)
+
+        numerators = np.zeros((len(totals), len(self.members)))
+        _, among_members, among_large = np.intersect1d(self.members, large, True, True)
+        numerators[:, among_members] = corrections[:, among_large]
+        if along := self.spectrum.lines:
+            assert self.control is not None
+            line_count = len(points) // lines.POINTS
+            scenarios = groups.scenarios(along.at_nodes(points))
+            series = along.node_weights(function.small_loans, points, series)
+            series[:, 0] -= np.tile(self.control, line_count)
+            numerators += line_count * self._mean_of_control(groups)
+        numerators += function.sums_of(self.members).numerators(scenarios, series)
+
+        if not self.for_all or len(self.members) == len(groups):
+            return Sums(EventSums(totals, numerators))
+        pooled = function.small_loans.adjoint(scenarios, series[_FINE])
+        return Sums(EventSums(totals, numerators), PooledSums(pooled, corrections[_FINE]))
+
+    def of_all_groups(self, groups: Groups, pooled: PooledSums) -> Array:
+        """The numerators at the full resolution, as (events, groups)."""
+        function = CharacteristicFunction.of(groups, self.spectrum.window)
+        numerators = np.array(function.small_loans.to_groups(pooled.series), float)
+        numerators[:, function.large] += pooled.corrections
+        if along := self.spectrum.lines:
+            assert self.control is not None
+            numerators += along.mean_over_lines(groups, self.control[_FINE]) / lines.POINTS
+        return numerators
+
+    def typical_node_weights(self, groups: Groups, points: Array, weights: Array) -> Array:
+        """A `control`: the mean over the lines that these points lie on."""
+        assert self.spectrum.lines is not None
+        function = CharacteristicFunction.of(groups, self.spectrum.window)
+        no_groups = function.large[:0]
+        series = self._weighted(groups, no_groups, points, groups.scenarios(points), weights).series
+        at_nodes = self.spectrum.lines.node_weights(function.small_loans, points, series)[:, 0]
+        return at_nodes.reshape(len(series), -1, lines.NODES).mean(axis=1)
 
     def cycles(self, groups: Groups) -> float:
         """The work of one scenario."""
-        return _WITH_ADJOINT * self.spectrum.cycles(groups)
+        return self.spectrum.cycles(groups) * (_WORK_FOR_ALL if self.for_all else _WORK_FOR_MEMBERS)
 
     def setup_cycles(self, groups: Groups) -> float:
         """The work before the first scenario."""
         return self.spectrum.setup_cycles(groups)
 
-    def __call__(self, groups: Groups, points: Array, weights: Array) -> Sums:
-        function = CharacteristicFunction.of(groups, self.spectrum.window)
+    def _mean_of_control(self, groups: Groups) -> Array:
+        """The members' numerators on an average line, if its nodes had the control's weights."""
         along = self.spectrum.lines
-        key = ("numerators", self.spectrum.window)
-        monitored, large = groups.memo.get(key, lambda: self._subsets(groups))
-        scenarios = groups.scenarios(points)
-        totals, series, excess = self._weights(function, large, points, scenarios, weights)
-        of_monitored = np.zeros((len(totals), len(self.monitored)))
-        if along and self.control is not None:
-            count = len(weights) // lines.POINTS
-            series = along.node_weights(function.small_loans, points, series)
-            series[:, 0] -= np.tile(self.control, count)
-            scenarios = groups.scenarios(along.at_nodes(points))
-            of_monitored += count * along.mean_over_lines(monitored.groups, self.control)
-        of_monitored += monitored.numerators(scenarios, series)
-        _, seen, among = np.intersect1d(self.monitored, function.large, True, return_indices=True)
-        of_monitored[:, seen] += excess[:, among]
-        pooled = function.small_loans.adjoint(scenarios, series[:2]), excess[:2]
-        return Sums((totals, of_monitored), pooled)
+        control = self.control
+        assert along is not None and control is not None
+        key = "control", control.tobytes()
+        return groups.memo.get(
+            key, lambda: along.mean_over_lines(groups.take(self.members), control)
+        )
 
-    def of_all(self, groups: Groups, pooled: tuple) -> Array:
-        """The (2, groups) numerators, from the means of the pooled sums."""
+    def _weighted(
+        self, groups: Groups, large: Array, points: Array, scenarios: Scenarios, weights: Array
+    ) -> _Weighted:
+        """Apply the functionals to the characteristic function, piece by piece."""
         function = CharacteristicFunction.of(groups, self.spectrum.window)
-        numerators = np.array(function.small_loans.to_groups(pooled[0]), float)
-        numerators[:, function.large] += pooled[1]
-        if self.spectrum.lines and self.control is not None:
-            numerators += (
-                self.spectrum.lines.mean_over_lines(groups, self.control[:2]) / lines.POINTS
-            )
-        return numerators
+        coefficients = np.array([functional.values for functional in self.functionals])
+        of_mass = np.array([functional.mass for functional in self.functionals])
+        # Re(c z) is the real product of the conjugate of c with z, each as a pair of numbers.
+        by_power = coefficients[:, None] * function.series[:, :ORDER].T
+        by_power = (
+            np.ascontiguousarray(by_power.conj()).reshape(-1, len(function.series)).view(float)
+        )
 
-    def typical_weights(self, groups: Groups, points: Array, weights: Array) -> Array:
-        """A `control`: the mean weights of the nodes of these lines."""
-        function = CharacteristicFunction.of(groups, self.spectrum.window)
-        assert self.spectrum.lines is not None
-        series = self._weights(function, None, points, groups.scenarios(points), weights).series
-        at_nodes = self.spectrum.lines.node_weights(function.small_loans, points, series)[:, 0]
-        return at_nodes.reshape(len(series), -1, lines.NODES).mean(axis=1)
+        packed_weights = vectors.pack(weights, np.float64)
+        series = np.zeros((len(packed_weights), len(by_power), vectors.WIDTH))
+        mass = np.empty_like(packed_weights)
+        exact = np.zeros((len(coefficients), len(large)))
+        for piece in function.pieces(
+            scenarios, self.spectrum.cumulants(function, points, scenarios)
+        ):
+            pairs = slice(2 * piece.frequencies.start, 2 * piece.frequencies.stop)
+            rows = piece.values.reshape(len(piece.values), -1, vectors.WIDTH)
+            series[piece.vectors] += by_power[:, pairs] @ rows
+            mass[piece.vectors] = piece.mass
+            if len(large):
+                by_frequency = _exact_numerators(function, large, piece, packed_weights)
+                exact += (coefficients[:, piece.frequencies] @ by_frequency).real
 
-    def _subsets(self, groups: Groups) -> tuple[DirectSums, DirectSums]:
-        function = CharacteristicFunction.of(groups, self.spectrum.window)
-        monitored = DirectSums(groups.take(self.monitored), function.size[self.monitored])
-        return monitored, DirectSums(groups.take(function.large), function.size[function.large])
+        series = vectors.unpack(series).reshape(len(coefficients), ORDER, -1) * weights
+        from_mass = np.outer(of_mass, weights * mass.ravel())
+        if len(large):
+            exact -= function.sums_of(large).numerators(scenarios, series)
+            exact += np.outer(of_mass, _mass_corrections(groups, large, scenarios, weights))
+        series[:, 0] += from_mass
+        return _Weighted(series, exact)
 
-    def _weights(
-        self,
-        function: CharacteristicFunction,
-        large: DirectSums | None,
-        points: Array,
-        scenarios: Scenarios,
-        weights: Array,
-    ) -> _Weights:
-        if self.spectrum.lines:
-            cumulants = self.spectrum.lines.cumulants(function.small_loans, points)
-        else:
-            cumulants = function.small_loans.cumulants(scenarios)
-        coefficients = self.functionals.values
-        count = len(coefficients)
-        terms = coefficients[:, None] * function.series[:, :ORDER].T
-        terms = np.ascontiguousarray(terms.conj().reshape(count * ORDER, -1)).view(float)
-        packed_weights = weights.reshape(-1, 1, 1, vectors.WIDTH)
-        packed = np.zeros((len(packed_weights), count * ORDER, vectors.WIDTH))
-        excess = np.zeros((count, len(function.large)))
-        for piece in function.pieces(scenarios, cumulants):
-            values = piece.values
-            values *= packed_weights[piece.vectors]
-            rows = slice(2 * piece.frequencies.start, 2 * piece.frequencies.stop)
-            packed[piece.vectors] += terms[:, rows] @ values.reshape(len(values), -1, vectors.WIDTH)
-            if large and function.exact_factors:
-                single = vectors.empty(values.shape[:-1], np.float32)
-                single[...] = np.where(np.abs(values) > 1e-18, values, 0)
-                by_frequency = [
-                    factors.numerators(single, piece.scenarios, piece.frequencies)
-                    for factors in function.exact_factors
-                ]
-                excess += (coefficients[:, piece.frequencies] @ np.hstack(by_frequency)).real
-        series = vectors.unpack(packed).reshape(count, ORDER, -1)
-        if large:
-            excess -= large.numerators(scenarios, series)
-        series[:, 0] += np.outer(self.functionals.mass, weights)
-        return _Weights(series[:, 0].sum(axis=1), series, excess)
+
+def _exact_numerators(
+    function: CharacteristicFunction, large: Array, piece: Piece, weights: Array
+) -> Array:
+    """Sums of E[LGD exp(-s L); a loan defaults] over a piece, as (frequencies, large groups)."""
+    weights = weights[piece.vectors]
+    values = vectors.empty(piece.values.shape[:-1], np.float32)
+    _weigh(piece.values, weights, values)
+    out = np.empty((values.shape[1], len(large)), complex)
+    for index, factors in function.factors_of(large):
+        numerators = factors.numerators(values, piece.scenarios, piece.frequencies)
+        out[:, np.searchsorted(large, index)] = numerators
+    if function.anchors and piece.anchored:
+        weighted = piece.anchored.probabilities * weights.ravel()
+        numerators = function.anchor_factor.numerators(
+            piece.anchored.others, weighted, piece.frequencies
+        )
+        _, among_large, among_anchors = np.intersect1d(large, function.anchors.index, True, True)
+        out[:, among_large] = numerators[:, among_anchors]
+    return out
+
+
+def _mass_corrections(groups: Groups, large: Array, scenarios: Scenarios, weights: Array) -> Array:
+    """An anchor's default, unlike any other, depends on whether its pattern is kept."""
+    corrections = np.zeros(len(large))
+    if anchors := groups.anchors:
+        given = anchors.given(scenarios)
+        if_independent = anchors.classes.conditional_pd(scenarios) * given.mass
+        by_anchor = (anchors.default_shares @ given.probabilities - if_independent) @ weights
+        _, among_large, among_anchors = np.intersect1d(large, anchors.index, True, True)
+        corrections[among_large] = by_anchor[among_anchors]
+    return corrections
+
+
+@vector_kernel
+def _weigh(values: Array, weights: Array, out: Array) -> None:
+    """out = values x weights, in single precision.
+
+    values, out: (vectors, frequencies, 2, WIDTH). weights: (vectors, WIDTH).
+    """
+    for v in range(len(values)):
+        weight = load(weights, (v,))
+        for k in range(values.shape[1]):
+            value = load(values, (v, k)) * weight
+            size = absolute(value.real) + absolute(value.imag)
+            store(out, (v, k), single(if_less(size, _VANISHED, 0j, value)))

@@ -13,7 +13,8 @@ from creditwave.adaptive.reduction.groups import Groups, t_scale
 from creditwave.checks import Array
 
 _MOST_CURVATURE = 0.6  # beyond this the tail is hardly one mode, and no parabola
-_LEAST_SLOPE = 0.2  # of the gradient's length: with less along the mode, a point says nothing of it
+_MOSTLY = 0.9  # of the points must agree with the mode, or the mean loss does not drive the tail
+_LEAST_SLOPE = 0.5  # of the gradient's length: with less along the mode, a point says nothing of it
 _FLAT = 8.0  # beyond this argument Phi no longer changes
 _SCORE_STEP = 1e-3  # for the derivative of the t copula's scale
 
@@ -25,8 +26,10 @@ def fitted_axes(groups: Groups, tail_points: Array, rough_direction: Array) -> A
     """
     gradients = _mean_loss_gradients(groups, tail_points)
     is_telling = gradients @ rough_direction > _LEAST_SLOPE * np.linalg.norm(gradients, axis=1)
-    if not is_telling.all():
+    if is_telling.mean() < _MOSTLY:
         return _turned_to(rough_direction, groups)
+    tail_points = tail_points[is_telling]
+    gradients = gradients[is_telling]
     direction = np.mean(gradients / (gradients @ rough_direction)[:, None], axis=0)
     direction /= np.linalg.norm(direction)
 

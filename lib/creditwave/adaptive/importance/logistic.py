@@ -14,6 +14,10 @@ _PART_WAY = 0.6
 _SCALE_START = 0.2
 _SCALE_SLOPE = 0.4
 _SCALE_BOUNDS = (0.7, 1.2)
+# A minor mode hardly moves that distance, yet the first round must not miss it. So nearly all of
+# the tail lies within so many scales, where it still draws one point in 50.
+_NEARLY_ALL = 0.999
+_SCALES_TO_FURTHEST = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +45,12 @@ class Logistic:
         axes = vectors.T[::-1]
         signs = np.where(axes @ (1.0 + np.arange(len(axes))) < 0, -1, 1)
         distance = np.sqrt(second_moments[::-1])
-        scale = np.clip(_SCALE_START + _SCALE_SLOPE * distance, *_SCALE_BOUNDS)
-        return cls(_PART_WAY * mean, axes * (signs * scale)[:, None])
+        centre = _PART_WAY * mean
+        offsets = np.abs((points - centre) @ axes.T)
+        furthest = np.quantile(offsets, _NEARLY_ALL, 0, weights=tail_weights, method="inverted_cdf")
+        scale = np.maximum(_SCALE_START + _SCALE_SLOPE * distance, furthest / _SCALES_TO_FURTHEST)
+        scale = scale.clip(*_SCALE_BOUNDS)
+        return cls(centre, axes * (signs * scale)[:, None])
 
     @property
     def dimension(self) -> int:

@@ -13,6 +13,7 @@ from creditwave.checks import Array
 
 _DEFENSIVE = 1 / 8  # no scenario is drawn much more rarely than this share of its true rate
 _MOST_MODES = 200  # every point is weighed against every component
+_POINTS_PER_MODE = 64  # fewer fit mostly noise
 _SAME_MODE = 0.85  # directions with a larger cosine share a component
 _EVEN_SHARE = 0.1  # of a mixture is spread evenly, so that no component starves
 _STARVED = 1e-9  # a component with a smaller share of the tail has no points to learn from
@@ -59,9 +60,13 @@ class Mixture:
         normal = special.ndtri(cube[:, 1:])
         move = position - np.einsum("nd,nd->n", direction, normal)
         points = normal + move[:, None] * direction
-        return points, 1 / self.ratios(points).sum(axis=1)
+        return points, 1 / self.ratios(points)
 
     def ratios(self, points: Array) -> Array:
+        """Its density over the standard normal one, which is 1 over the weight."""
+        return self.component_ratios(points).sum(axis=1)
+
+    def component_ratios(self, points: Array) -> Array:
         """Each component's share times its density, over the standard normal density."""
         profile = self._profile()
         ratios = points @ self.centres.T
@@ -70,6 +75,17 @@ class Mixture:
         np.exp(ratios, out=ratios)
         ratios *= self.shares / profile.mass
         return ratios
+
+    @property
+    def points_to_fit(self) -> int:
+        """The size of a trial from which every component can learn; a power of 2."""
+        return int(_POINTS_PER_MODE * 2 ** int(np.log2(len(self.shares))))
+
+    def like_the_largest(self) -> Array:
+        """Whether each component belongs to the same mode as the one with the largest share."""
+        lengths = np.linalg.norm(self.centres, axis=1)
+        largest = self.shares.argmax()
+        return self.centres @ self.centres[largest] >= _SAME_MODE * lengths * lengths[largest]
 
     def _profile(self) -> _Profile:
         shift = np.maximum(np.linalg.norm(self.centres, axis=1), 1e-100)
@@ -113,7 +129,7 @@ def refit(
     mixture: Mixture, points: Array, tail_weights: Array, even_share: float = _EVEN_SHARE
 ) -> Mixture:
     """One step of expectation-maximisation, with `even_share` spread evenly."""
-    responsibility = mixture.ratios(points)
+    responsibility = mixture.component_ratios(points)
     responsibility *= (tail_weights / tail_weights.sum() / responsibility.sum(axis=1))[:, None]
     shares = responsibility.sum(axis=0) + 1e-100
     move = responsibility.T @ points / shares[:, None] - mixture.centres
@@ -134,7 +150,7 @@ def simplest(mixture: Mixture, points: Array, weights: Array, relevance: Array) 
     while True:
         candidate = refit(mixture, points, tail_weights)
         candidates.append(candidate)
-        second_moments.append(weights * relevance**2 @ (1 / candidate.ratios(points).sum(axis=1)))
+        second_moments.append(weights * relevance**2 @ (1 / candidate.ratios(points)))
         if len(mixture.shares) == 1:
             break
         next_power_of_two = 2 ** ((len(mixture.shares) - 1).bit_length() - 1)

@@ -48,11 +48,22 @@ class Sheared:
 
     def __call__(self, cube: Array) -> tuple[Array, Array]:
         points, weights = self.base(cube)
-        direction = self.probe.direction
+        move = self._move(points)
+        moved = points + np.outer(move, self.probe.direction)
+        return moved, weights * self._likelihood_ratio(points, move)
+
+    def ratios(self, points: Array) -> Array:
+        """Its density over the standard normal one, which is 1 over the weight."""
+        move = self._move(points)  # it is the same all along the mode
+        unmoved = points - np.outer(move, self.probe.direction)
+        return self.base.ratios(unmoved) / self._likelihood_ratio(unmoved, move)
+
+    def _move(self, points: Array) -> Array:
         move = (self.typical - self.probe(points, self.centre)) / self.slope
-        move = np.clip(move, -_LARGEST_MOVE, _LARGEST_MOVE)
-        likelihood_ratio = np.exp(-move * (points @ direction + move / 2))
-        return points + np.outer(move, direction), weights * likelihood_ratio
+        return np.clip(move, -_LARGEST_MOVE, _LARGEST_MOVE)
+
+    def _likelihood_ratio(self, points: Array, move: Array) -> Array:
+        return np.exp(-move * (points @ self.probe.direction + move / 2))
 
 
 def sheared(base: Stretched, subsample: Groups, tail_points: Array) -> Stretched | Sheared:

@@ -41,6 +41,10 @@ class Stretched:
     def _log_volume(self) -> float:
         return float(np.linalg.slogdet(self.axes).logabsdet)
 
+    @cached_property
+    def _inverse_axes(self) -> Array:
+        return np.linalg.inv(self.axes)
+
     @property
     def dimension(self) -> int:
         """Of the cube."""
@@ -67,6 +71,17 @@ class Stretched:
         jacobian = np.prod((right - left) / step, axis=1)
         squares = np.einsum("nd,nd->n", scores, scores) - np.einsum("nd,nd->n", points, points)
         return points, jacobian * np.exp(self._log_volume + squares / 2)
+
+    def ratios(self, points: Array) -> Array:
+        """Its density over the standard normal one, which is 1 over the weight."""
+        scores = points @ self._inverse_axes
+        jacobian = np.ones(len(points))
+        for axis, knots in enumerate(self.knots):
+            interval = np.searchsorted(knots[1:-1], scores[:, axis])
+            jacobian *= (np.diff(knots) / np.diff(_SCORES))[interval]
+            scores[:, axis] = np.interp(scores[:, axis], knots, _SCORES, -np.inf, np.inf)
+        squares = np.einsum("nd,nd->n", points, points) - np.einsum("nd,nd->n", scores, scores)
+        return np.exp(squares / 2 - self._log_volume) / jacobian
 
 
 def is_narrow(direction: Array, points: Array, tail_weights: Array) -> bool:

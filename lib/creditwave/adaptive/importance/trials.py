@@ -21,6 +21,11 @@ _BLOCK = 512  # points to a thread
 _GUESS_POINTS = 256  # for the first guess at the VaR
 
 
+def rough_window(loss: float) -> Window:
+    """One that is just good enough to steer by, around a loss."""
+    return Window.around(loss, _FREQUENCIES, _DAMPING)
+
+
 @dataclass(frozen=True, eq=False)
 class Trial:
     """A density's points and weights, how much each scenario matters, and the VaR they give."""
@@ -70,7 +75,7 @@ class Trials:
         tried = set()
         while centre not in tried:
             tried.add(centre)
-            window = Window.around(centre, _FREQUENCIES, _DAMPING)
+            window = rough_window(centre)
             spectra = self.spectra(window, points)
             average = Spectrum(*(weights @ part / count for part in spectra))
             losses, tail = window.tail(average, GAUSSIAN)

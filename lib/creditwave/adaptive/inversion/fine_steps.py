@@ -41,7 +41,7 @@ class FineSteps:
         bins = 2 * fft.next_fast_len(int(_SPAN * var / width / 2) + _SPARE_BINS, real=True)
         self._frequencies = 2 * np.pi * np.arange(1, bins // 2 + 1) / (bins * width)
 
-        points = pilot.trial.typical_points(128)[:: 128 // _SCENARIOS]
+        points = pilot.trial.typical_points(_SCENARIOS)
         bound = _mean_bound(pilot.subsample, pilot.subsample.scenarios(points), width, bins)
         has_revived = np.minimum.accumulate(bound) < _REVIVED * bound
         offsets = np.minimum(_SAFETY * bound * has_revived, 1) * np.pi / self._frequencies

@@ -1,6 +1,6 @@
 """VaR and ES with their errors, as each kind of inversion reports them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from creditwave.inversion.filtered import SHARP
 from creditwave.result import Curve
@@ -33,3 +33,9 @@ class Measures:
         if self.var == 0:  # then ES is the expected loss over 1 - alpha, exactly
             return float(self.high > 0)
         return max(self.var_error / self.var, self.es_error / self.es)
+
+    def moved_by(self, origin: float) -> "Measures":
+        """With that amount added to every loss."""
+        losses = ("var", "low", "high", "es", "crossing")
+        curve = replace(self.curve, loss=self.curve.loss + origin)
+        return replace(self, curve=curve, **{name: getattr(self, name) + origin for name in losses})

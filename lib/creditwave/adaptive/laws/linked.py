@@ -65,7 +65,7 @@ class Linked(LossLaw):
         return _LinkedFactors(self, loadings, loss, count, window)
 
     def extra_products(self, loss: Array, window: Window) -> float:
-        return 2.0 * len(loss)
+        return float(len(loss))
 
     @property
     def loss_threshold(self) -> Array:

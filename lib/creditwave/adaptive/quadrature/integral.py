@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 from typing import Any, NamedTuple, Protocol
 
@@ -10,6 +11,7 @@ import numpy as np
 from creditwave.adaptive.importance.density import Density
 from creditwave.adaptive.job import Job
 from creditwave.adaptive.quadrature.rule import REPLICATES
+from creditwave.adaptive.reduction.anchors import Anchors
 from creditwave.adaptive.reduction.groups import Groups
 from creditwave.checks import Array
 
@@ -85,6 +87,7 @@ class Integral:
     def _blocks(self, start: int, stop: int) -> Iterator[tuple[int, Sums]]:
         """The sums over the points from `start` to `stop` of every replicate, in a fixed order."""
         rule = self.job.rule
+        anchors = self.job.groups.anchors
         ideal_size = 2 ** max(int(np.log2(_IDEAL_BLOCK / self.cycles)), 0)
         size = max(min(ideal_size, _BLOCK_POINTS, stop - start), rule.first_round)
         is_brief = size * self.cycles < _BRIEF_BLOCK
@@ -92,7 +95,9 @@ class Integral:
         for first in range(0, len(places), _BATCH_POINTS // size):
             batch = places[first : first + _BATCH_POINTS // size]
             blocks = [
-                _Block(self.integrand, rule.density, rule.replicates[replicate](point, size))
+                _Block(
+                    self.integrand, anchors, rule.density, rule.replicates[replicate](point, size)
+                )
                 for point, replicate in batch
             ]
             results = self.job.workers.map(_integrate, blocks, "Integrating", is_brief)
@@ -101,11 +106,14 @@ class Integral:
 
 class _Block(NamedTuple):
     integrand: Integrand
+    anchors: Anchors | None  # the workers hold the groups without them
     density: Density
     cube: Array
 
 
 def _integrate(groups: Groups, block: _Block) -> Sums:
+    if anchors := block.anchors:
+        groups = groups.memo.get("anchored", partial(groups.anchored, anchors))
     points, weights = block.density(block.cube)
     return block.integrand(groups, points, weights)
 

@@ -10,6 +10,7 @@ from scipy import special
 from creditwave.adaptive.laws.defaults import Scenarios
 from creditwave.adaptive.laws.fixed import Fixed
 from creditwave.adaptive.memo import Memo
+from creditwave.adaptive.reduction.anchors import Anchors
 from creditwave.adaptive.reduction.classes import Classes
 from creditwave.checks import Array
 
@@ -33,6 +34,7 @@ class Groups:
     loss: Array  # the most that one loan of the group can lose
     count: Array  # of its loans
     pd: Array
+    anchors: Anchors | None = None  # if there are any, their groups have a `loss` of 0 here
     memo: Memo = field(default_factory=Memo, init=False, repr=False)
 
     def __len__(self) -> int:
@@ -46,7 +48,13 @@ class Groups:
     @cached_property
     def total(self) -> float:
         """The largest possible loss."""
-        return float(self.loss @ self.count)
+        of_anchors = self.anchors.losses.max() if self.anchors else 0
+        return float(self.loss @ self.count + of_anchors)
+
+    @property
+    def origin(self) -> float:
+        """The amount from which losses are measured."""
+        return self.anchors.origin if self.anchors else 0.0
 
     @property
     def all_fixed(self) -> bool:
@@ -56,7 +64,7 @@ class Groups:
     @cached_property
     def smallest_loss(self) -> float:
         """The least loss above 0. Where there is none, it is the most that counts as 0."""
-        smallest_loan = float(self.large_loss.min())
+        smallest_loan = float(self.large_loss.min(where=self.loss > 0, initial=np.inf))
         return smallest_loan if self.all_fixed else smallest_loan * _NO_LOSS
 
     @cached_property
@@ -105,7 +113,15 @@ class Groups:
 
     def in_single_precision(self) -> Self:
         """As the kernels take them."""
+        if self.classes.threshold.dtype == np.float32:
+            return self
         return replace(self, classes=self.classes.in_single_precision())
+
+    def anchored(self, anchors: Anchors) -> Self:
+        """The portfolio with only those patterns of the anchors' defaults that they keep."""
+        loss = self.loss.copy()
+        loss[anchors.index] = 0
+        return replace(self, loss=loss, anchors=anchors)
 
     def counting_defaults(self) -> Self:
         """The same loans with a loss of 1 each, so that the loss is the number of defaults."""
@@ -128,7 +144,7 @@ class Groups:
         """
         if len(self) <= size:
             return self
-        weight = self.mean_loss * np.sqrt(self.pd)
+        weight = self.mean_loss * np.sqrt(self.pd) + 1e-200
         halvings = np.rint(np.log2(weight.sum() / size / weight))
         halvings = halvings.clip(0, _MOST_HALVINGS).astype(np.int8)
         order = np.argsort(halvings, kind="stable")

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from creditwave.adaptive.characteristic.patterns import PatternIntegrand, pattern_losses
+from creditwave.adaptive.characteristic.patterns import PatternIntegrand
 from creditwave.adaptive.inversion.atoms import DOUBLE_ROUNDING, among_atoms
 from creditwave.adaptive.inversion.measures import Measures
 from creditwave.adaptive.job import Job
@@ -12,6 +12,7 @@ from creditwave.adaptive.quadrature.integral import Integral
 from creditwave.adaptive.quadrature.rule import REPLICATES
 from creditwave.adaptive.reduction.groups import Groups
 from creditwave.adaptive.reduction.merging import FEW_LOANS
+from creditwave.adaptive.reduction.patterns import pattern_losses
 from creditwave.adaptive.refinement.loop import Errors
 from creditwave.checks import Array
 
@@ -45,6 +46,10 @@ class Enumeration:
         )
 
     @property
+    def job(self) -> Job:
+        return self.integral.job
+
+    @property
     def planned_work(self) -> float:
         return self.integral.next_work if self.is_due else 0.0
 
@@ -62,7 +67,7 @@ class Enumeration:
         def excess(position: int) -> Array:
             return tails[:, position:-1] @ np.diff(self.atoms[position:])
 
-        return among_atoms(self.integral.job, self.atoms, tails, excess, DOUBLE_ROUNDING)
+        return among_atoms(self.job, self.atoms, tails, excess, DOUBLE_ROUNDING)
 
     def errors(self, measures: Measures) -> Errors:
         return Errors(measures.error, measures.sampling_error, measures.discretisation_error)

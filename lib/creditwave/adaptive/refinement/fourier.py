@@ -6,8 +6,10 @@ import numpy as np
 
 from creditwave.adaptive.characteristic.bands import Band, Bands
 from creditwave.adaptive.characteristic.windows import plan_characteristic_function
+from creditwave.adaptive.importance.pilot import Pilot
 from creditwave.adaptive.inversion.filters import Inversion
 from creditwave.adaptive.inversion.measures import Measures
+from creditwave.adaptive.job import Job
 from creditwave.adaptive.refinement.loop import Errors
 from creditwave.inversion.filtered import PERIOD, SHARP, Functional, Spectrum
 
@@ -20,6 +22,16 @@ class Fourier:
 
     bands: Bands
     invert: Inversion
+
+    @classmethod
+    def around(cls, job: Job, pilot: Pilot, rough_var: float) -> "Fourier":
+        """A first round."""
+        bands = plan_characteristic_function(job, rough_var)
+        return cls(bands, Inversion.of(job, pilot, bands.window))
+
+    @property
+    def job(self) -> Job:
+        return self.bands.job
 
     @property
     def planned_work(self) -> float:
@@ -43,9 +55,7 @@ class Fourier:
     def with_finer_frequencies(self, measures: Measures) -> "Fourier | None":
         """Twice as many; or, if the VaR has turned out to lie elsewhere, a new window around it."""
         if centre := self._better_centre(measures):
-            job = self.bands.job
-            bands = plan_characteristic_function(job, centre)
-            return Fourier(bands, Inversion.of(job, self.invert.pilot, bands.window))
+            return Fourier.around(self.job, self.invert.pilot, centre)
         finer = self.bands.with_more_frequencies()
         return replace(self, bands=finer) if finer else None
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Generic, NamedTuple, Protocol, Self, TypeVar
 
 T = TypeVar("T")
+AnyTask = TypeVar("AnyTask", bound="Task")
 
 _ROOM = 0.6  # of the tolerance: a larger discretisation error leaves too little for sampling
 _MINOR = 1 / 4  # an error below this share of the other is not worth work yet
@@ -46,23 +47,23 @@ class Task(Protocol[T]):
 
 
 @dataclass(frozen=True)
-class Refined(Generic[T]):
+class Refined(Generic[AnyTask, T]):
     """An estimate, the task as far as it has run, and the work that this took."""
 
     estimate: T
-    task: Task[T]
+    task: AnyTask
     work: float
 
 
 def refine(
-    task: Task[T], tolerance: float, work_limit: float, is_done: Callable[[T], bool] | None = None
-) -> Refined[T]:
+    task: AnyTask, tolerance: float, work_limit: float, is_done: Callable[[T], bool] | None = None
+) -> Refined[AnyTask, T]:
     """Run until the error is within `tolerance` and the estimate `is_done`, or the work runs out.
 
-    The work that is planned already is always done.
+    The work that is planned already is always done. The last estimate is the one that counts, even
+    if an earlier one claimed a smaller error: that round may simply not have met a rare event yet.
     """
     work = 0.0
-    best = None
     while True:
         work += task.planned_work
         task = task.run()
@@ -70,15 +71,13 @@ def refine(
         errors = task.errors(estimate)
         if errors.total <= tolerance and (is_done is None or is_done(estimate)):
             return Refined(estimate, task, work)
-        if best is None or errors.total <= task.errors(best).total:
-            best = estimate
         planned = _next_step(task, estimate, errors, tolerance)
         if planned is None or work + planned.planned_work > work_limit:
-            return Refined(best, task, work)
+            return Refined(estimate, task, work)
         task = planned
 
 
-def _next_step(task: Task[T], estimate: T, errors: Errors, tolerance: float) -> Task[T] | None:
+def _next_step(task: AnyTask, estimate: object, errors: Errors, tolerance: float) -> AnyTask | None:
     """The task with a plan for its larger error, or None if nothing would help."""
     _, sampling, discretisation = errors
     if discretisation <= min(sampling, max(_ROOM * tolerance, _MINOR * sampling)):

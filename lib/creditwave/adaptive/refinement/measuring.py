@@ -1,11 +1,13 @@
 """How far VaR and ES are refined."""
 
-from creditwave.adaptive.characteristic.windows import EXACT_VAR_SHARE
+from dataclasses import replace
+
+from creditwave.adaptive.characteristic.windows import exact_var_work
 from creditwave.adaptive.inversion.atoms import DOUBLE_ROUNDING
 from creditwave.adaptive.inversion.measures import Measures
-from creditwave.adaptive.job import Job
 from creditwave.adaptive.laws.defaults import ROUNDING
 from creditwave.adaptive.refinement.enumeration import Enumeration
+from creditwave.adaptive.refinement.focus import focused
 from creditwave.adaptive.refinement.fourier import Fourier
 from creditwave.adaptive.refinement.loop import Refined, refine
 
@@ -13,16 +15,51 @@ from creditwave.adaptive.refinement.loop import Refined, refine
 # converges fast, and Sobol points do not.
 _CANDIDATES_BY_LATTICE_RULE = 1000
 _CANDIDATES_BY_SOBOL_POINTS = 4
+_FOCUS_SHARE = 1 / 10  # of the work limit, for the second look
+
+Solution = Refined[Enumeration | Fourier, Measures]
 
 
-def refine_measures(job: Job, task: Enumeration | Fourier) -> Refined[Measures]:
+def refine_measures(task: Enumeration | Fourier) -> Solution:
     """To rtol; and then on to a single attainable VaR, if there are few and the work is cheap."""
+    job = task.job
     rounding = DOUBLE_ROUNDING if isinstance(task, Enumeration) else ROUNDING
-    refined = refine(task, max(job.rtol, 2 * rounding), job.work_limit)
+    solution: Solution = refine(task, max(job.rtol, 2 * rounding), job.work_limit)
 
-    measures = refined.estimate
+    measures = solution.estimate
     most = _CANDIDATES_BY_LATTICE_RULE if job.rule.is_lattice_rule else _CANDIDATES_BY_SOBOL_POINTS
-    work_left = EXACT_VAR_SHARE * job.work_limit - refined.work
-    if 1 < measures.candidates <= most and work_left >= 0:
-        return refine(refined.task, measures.error, work_left, lambda new: new.candidates <= 1)
-    return refined
+    step = (measures.high - measures.low) / max(measures.candidates - 1, 1)
+    work_left = exact_var_work(job, measures.var, step) - solution.work
+    if not 1 < measures.candidates <= most or work_left < 0:
+        return solution
+    further: Solution = refine(solution.task, measures.error, work_left, _is_single)
+    # More frequencies start with few scenarios, so the work may end on a wider interval.
+    return further if further.estimate.error <= max(measures.error, job.rtol) else solution
+
+
+def _is_single(measures: Measures) -> bool:
+    return measures.candidates <= 1
+
+
+def second_look(solution: Solution) -> Solution:
+    """A closer solution if a few large loans all but make up the VaR; see `focus`.
+
+    Its losses are measured from its groups' origin.
+    """
+    task = solution.task
+    measures = solution.estimate
+    is_exact = isinstance(task, Enumeration) or task.bands.window.exact
+    job = focused(task.job, measures, is_exact)
+    if job is None or measures.error <= job.rtol * (1 - job.groups.origin / measures.var):
+        return solution
+    job = replace(job, work_limit=_FOCUS_SHARE * job.work_limit)
+    if isinstance(task, Enumeration) or task.bands.window.exact:
+        further: Solution = refine(task, max(job.rtol, 2 * ROUNDING), job.work_limit)
+        return further if further.estimate.error <= task.job.rtol else solution
+
+    closer = refine_measures(
+        Fourier.around(job, task.invert.pilot, measures.high - job.groups.origin)
+    )
+    found = closer.estimate.moved_by(job.groups.origin)
+    agrees = found.low <= measures.high and measures.low <= found.high
+    return closer if agrees and found.error <= measures.error else solution
