@@ -7,6 +7,7 @@ from benchmarks import (
     allocation,
     coverage,
     growth,
+    hard,
     heuristics,
     peers,
     reading,
@@ -21,6 +22,8 @@ Benchmark = Callable[[argparse.Namespace], object]
 SPEED: dict[str, Benchmark] = {
     "banks": release.banks,
     "papers": release.papers,
+    "hard": hard.main,
+    "first-call": release.first_call,
     "million": release.million,
     "command": release.command,
     "reading": reading.main,
@@ -33,6 +36,7 @@ BENCHMARKS: dict[str, Benchmark] = SPEED | {
     "coverage": coverage.main,
     "coverage-seeds": coverage.over_seeds,
     "coverage-simulation": simulation_coverage.main,
+    "hard-models": hard.other_models,
     "heuristics": heuristics.main,
     "allocation": lambda _: allocation.main(),
 }
@@ -41,7 +45,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
     add = parser.add_argument
     add("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
-    add("--seed", type=int, help="of the bank books; for coverage, the first seed")
+    add("--seed", type=int, help="one seed of the generated books; for coverage, the first")
     add("--books", type=int, metavar="N", help="coverage: how many books, or seeds")
     books = [*bank_books.BOOKS, *release.PAPERS]
     add("--only", nargs="+", metavar="BOOK", choices=books, help="banks, papers, lgd: these books")

@@ -25,11 +25,13 @@ SWITCHES: dict[str, tuple[str, Any]] = {
     "Merging its components": ("importance.mixture.simplest", lambda mixture, *_: mixture),
     "Stretching every axis": ("importance.pilot._INEFFICIENT", np.inf),
     "Stretching along one mode": ("importance.stretched._NARROW", 0),
+    "Widening across the mode": ("importance.curvature._MOST_CURVATURE", 0),
+    "A main mode among minor ones": ("importance.pilot._MAIN_MODE", 1 - 1e-9),
     "The shear": ("importance.sheared._WIDEST_SHEAR", 0),
     "Lines": ("quadrature.choice._COSTLY", np.inf),
     "Frequency bands": ("characteristic.bands._EDGES", []),
     "The search for fine steps": ("inversion.fine_steps._SAFETY", 0),
-    "An exact VaR where it is cheap": ("refinement.measuring.EXACT_VAR_SHARE", 0),
+    "An exact VaR where it is cheap": ("characteristic.windows._FOR_COARSE_STEPS", 0),
 }
 
 

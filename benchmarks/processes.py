@@ -41,13 +41,18 @@ def earlier(commit: str) -> Path | None:
     return OUT / commit
 
 
+def environment(library: Path) -> dict[str, str]:
+    """The variables of a process that imports that folder's package."""
+    return os.environ | {"PYTHONPATH": os.pathsep.join(map(str, [library, ROOT / "app", ROOT]))}
+
+
 def run(library: Path, switches: dict[str, str] | None = None, **settings: Any) -> Row:
-    environment = os.environ | (switches or {})
-    environment["PYTHONPATH"] = os.pathsep.join(map(str, [library, ROOT / "app", ROOT]))
+    """The figures of one job of `benchmarks.job`."""
+    variables = environment(library) | (switches or {})
     command = [sys.executable, "-m", "benchmarks.job", json.dumps(settings)]
     for _ in range(_ATTEMPTS):
         start = time.perf_counter()
-        output = subprocess.check_output(command, env=environment, cwd=ROOT)
+        output = subprocess.check_output(command, env=variables, cwd=ROOT)
         seconds, row = time.perf_counter() - start, json.loads(output)
         assert Path(row.pop("from")).is_relative_to(library)
         if not row.pop("compiled"):

@@ -1,35 +1,39 @@
-"""The default method on bank books, held against the release 0.1.0 in the same run.
+"""The default method on bank books, held against the previous release in the same run.
 
 That release is unpacked from the repository's history under build/.
 """
 
 import inspect
 import json
+import subprocess
+import sys
+import tempfile
+import time
 from argparse import Namespace
 from collections.abc import Iterable
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from llvmlite import binding
 
-from benchmarks.processes import OUT, TODAY, Row, earlier, run
+from benchmarks.processes import OUT, TODAY, Row, earlier, environment, run
 from benchmarks.speed import T25, show
 from tests.oracles import bank_books
 
-COMMIT = "f70789a"
+COMMIT = "6356882"
 
 # How many times faster than that release; any other book must be no slower.
-FASTER = {
-    "cards": 10,
-    "whole_bank": 6,
-    "dense": 6,
-    "wide": 4,
-    "mortgages": 3,
-    "country_industry": 2,
-}
-COMMAND_FASTER = 4
-PAPERS = "leitao-P1", "leitao-P1-d5", T25, "colldeforns-P2", "colldeforns-P5", "ishitani-P8"
+FASTER = {"high_grade": 2, "private_credit": 2, "country_industry": 2}
+FIRST_CALL_FASTER = 2
+_FIRST_CALL_RUNS = 3  # the fastest counts
+SEEDS = 3  # of the generator
+PAPERS = (
+    *("leitao-P1", "leitao-P1-d5", T25),
+    *("colldeforns-P2", "colldeforns-P4", "colldeforns-P5"),
+    *("ishitani-P1", "ishitani-P5", "ishitani-P8"),
+)
 # The most that a random LGD may cost, in times the fixed LGD's seconds.
 LGD_COST = {"beta": 2, "link": 3, "beta and link": 3}
 DEVELOPMENT_BANK_SECONDS = 1
@@ -43,7 +47,7 @@ def _before(options: Namespace, **settings: Any) -> Row | None:
     """The earlier release's figures. They are stored, for `--reuse`."""
     if (library := earlier(COMMIT)) is None:
         return None
-    store, key = OUT / "figures.json", json.dumps(settings)
+    store, key = OUT / f"{COMMIT}.json", json.dumps(settings)
     known = json.loads(store.read_text()) if store.exists() else {}
     if not (options.reuse and key in known):
         known[key] = run(library, **settings)
@@ -74,15 +78,23 @@ def _size(options: Namespace, usual: int) -> int:
     return min(usual, options.largest or usual)
 
 
-def _bank(options: Namespace, name: str) -> Row:
+def seeds(options: Namespace) -> list[int]:
+    """Those of the generator."""
+    return list(range(SEEDS)) if options.seed is None else [options.seed]
+
+
+def _bank(options: Namespace, name: str, seed: int) -> Row:
     size = _size(options, inspect.signature(bank_books.BOOKS[name]).parameters["size"].default)
-    return {"job": "risk", "book": name, "size": size, "seed": options.seed or 0}
+    return {"job": "risk", "book": name, "size": size, "seed": seed}
 
 
 def banks(options: Namespace) -> None:
     """The bank books, with the building of the book and model."""
-    names = _chosen(options, bank_books.BOOKS)
-    show({name: _compared(options, FASTER.get(name, 1), **_bank(options, name)) for name in names})
+    rows = {}
+    for name, seed in product(_chosen(options, bank_books.BOOKS), seeds(options)):
+        settings = _bank(options, name, seed)
+        rows[f"{name}, {seed}"] = _compared(options, FASTER.get(name, 1), **settings)
+    show(rows)
 
 
 def papers(options: Namespace) -> None:
@@ -151,20 +163,48 @@ def command(options: Namespace) -> None:
 
     for library in filter(None, [TODAY, earlier(COMMIT)]):  # so that the large run need not compile
         run(library, **settings(_size(options, 5000)))
-    show({"The command": _compared(options, COMMAND_FASTER, **settings(_size(options, 10**6)))})
+    show({"The command": _compared(options, 1, **settings(_size(options, 10**6)))})
+
+
+def first_call(options: Namespace) -> None:
+    """`creditwave risk --example` with no compiled kernels, and then again; whole processes."""
+    rows = {}
+    for name, library in ("Today", TODAY), ("Before", earlier(COMMIT)):
+        if library is not None:
+            runs = [_first_and_second_call(library) for _ in range(_FIRST_CALL_RUNS)]
+            first, second = np.min(runs, axis=0)
+            rows[name] = {"first call": first, "later calls": second}
+    if "Before" in rows:
+        ratio = rows["Before"]["first call"] / rows["Today"]["first call"]
+        met = ratio >= FIRST_CALL_FASTER
+        rows["Today"] |= {"times faster": ratio, "target": FIRST_CALL_FASTER, "met": met}
+    show(rows)
+
+
+def _first_and_second_call(library: Path) -> list[float]:
+    seconds = []
+    with tempfile.TemporaryDirectory() as empty_cache:
+        variables = environment(library) | {"NUMBA_CACHE_DIR": empty_cache}
+        for _ in range(2):
+            start = time.perf_counter()
+            words = [sys.executable, "-m", "creditwave", "risk", "--example"]
+            subprocess.run(words, env=variables, check=True, capture_output=True)
+            seconds.append(time.perf_counter() - start)
+    return seconds
 
 
 def random_lgd(options: Namespace) -> None:
     """What a beta LGD and the link cost."""
     rows = {}
-    for name in _chosen(options, ["corporate", "cards", "development_bank"]):
-        fixed = rows[f"{name}, fixed LGD"] = _today(**_bank(options, name))
+    names = _chosen(options, ["corporate", "cards", "development_bank"])
+    for name, seed in product(names, seeds(options)):
+        fixed = rows[f"{name}, {seed}, fixed LGD"] = _today(**_bank(options, name, seed))
         for lgd, most in LGD_COST.items():
-            row = _today(**_bank(options, name), lgd=lgd)
+            row = _today(**_bank(options, name, seed), lgd=lgd)
             limit = (
                 DEVELOPMENT_BANK_SECONDS if name == "development_bank" else most * fixed["seconds"]
             )
-            rows[f"{name}, {lgd}"] = row | {
+            rows[f"{name}, {seed}, {lgd}"] = row | {
                 "VaR rose %": 100 * (row["var"] / fixed["var"] - 1),
                 "times fixed": row["seconds"] / fixed["seconds"],
                 "target seconds": limit,
