@@ -25,6 +25,7 @@ from creditwave.adaptive.quadrature import choice
 from creditwave.adaptive.quadrature.lines import NODES, Lines
 from creditwave.adaptive.quadrature.rule import Rule
 from creditwave.adaptive.reduction.merging import reduce_portfolio
+from creditwave.adaptive.reduction.t_scale import t_scale
 from creditwave.adaptive.vectors import (
     absolute,
     double,
@@ -218,6 +219,13 @@ def test_vectors_compute_what_numpy_does():
     value = (2 - x * y + 1j) * (x - 0.5) / (1 + np.abs(y))
     expected = np.where(y < 0, value, value.astype(np.complex64) * np.rint(y) + y.sum())
     assert out[:, 0] + 1j * out[:, 1] == pytest.approx(expected, rel=1e-12)
+
+
+@pytest.mark.parametrize("nu", [1, 3, 8, 1e4])
+def test_the_t_copulas_scale_is_the_chi_square_quantile(nu):
+    scores = np.random.default_rng(0).uniform(-9, 4, 1000)
+    expected = np.sqrt(stats.chi2.ppf(stats.norm.cdf(scores), nu) / nu)
+    assert t_scale(scores, nu) == pytest.approx(expected, rel=1e-10)
 
 
 def test_exactly_one_law_applies_to_each_obligor():

@@ -21,6 +21,7 @@ from creditwave.checks import Array
 _SIZE_FOR_TWO = 0.05
 _SIZE_FOR_FOUR = 0.8
 _VANISHED = 1e-18  # smaller numbers become 0, since their products would be subnormal, and slow
+_WORTH_REMEMBERING = 1024  # classes; fewer are summed as fast as they are looked up
 _REMEMBERED = 1024  # tiles whose cumulants are kept: contributions revisit the VaR's scenarios
 
 # The processor cycles of one loading in one scenario.
@@ -98,8 +99,8 @@ class DirectSums:
 
     def cumulants(self, scenarios: Scenarios) -> Array:
         """See `CumulantSource`."""
-        keys = _tile_keys(scenarios)
-        if all(key in self._known for key in keys):
+        keys = _tile_keys(scenarios) if len(self.groups.classes) > _WORTH_REMEMBERING else []
+        if keys and all(key in self._known for key in keys):
             return np.hstack([self._known[key] for key in keys])
         packed = scenarios.packed()
         out = vectors.zeros((len(packed.scale), ORDER), np.float64)
@@ -108,7 +109,7 @@ class DirectSums:
             task = CumulantSums(loans, self._powers[classes], packed, Scratch.new(), out)
             add_cumulants(law.columns(), task)
         cumulants = vectors.unpack(out)
-        if len(self._known) < _REMEMBERED:
+        if keys and len(self._known) < _REMEMBERED:
             self._known.update(zip(keys, np.hsplit(cumulants, len(keys)), strict=True))
         return cumulants
 

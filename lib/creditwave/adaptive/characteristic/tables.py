@@ -12,7 +12,8 @@ import numpy as np
 from creditwave.adaptive.characteristic.cumulants import DirectSums
 from creditwave.adaptive.laws.defaults import CERTAIN, TILE, Scenarios
 from creditwave.adaptive.laws.small_loans import ORDER
-from creditwave.adaptive.reduction.groups import Groups, t_scale
+from creditwave.adaptive.reduction.groups import Groups
+from creditwave.adaptive.reduction.t_scale import t_scale
 from creditwave.blocks import Workers
 from creditwave.checks import Array
 from creditwave.compiled import vector_inline, vector_kernel

@@ -39,15 +39,18 @@ def adding_up(
     amounts = groups.loss * groups.count
     allowed = tolerance.allowed(rates, slice(None))
 
-    own_errors = np.hypot(progress.errors.var.total, _VOUCHED) * allowed.var
+    entry = progress.entries.of_group
+    own_errors = np.hypot(progress.errors.var.total, _VOUCHED)[entry] * allowed.var
     var, var_errors = _scaled(rates.var, own_errors, amounts, measures.var, measures.var_error)
-    own_errors = np.hypot(progress.errors.es.total, _VOUCHED) * allowed.es
+    own_errors = np.hypot(progress.errors.es.total, _VOUCHED)[entry] * allowed.es
     es, es_errors = _scaled(rates.es, own_errors, amounts, measures.es, measures.es_error)
 
     # Each spike is one pattern of defaults, and a rate is the mean over those near the VaR.
-    var_errors += progress.is_spiky * _SPIKE_DEVIATIONS * np.sqrt(var * (1 - var) / groups.count)
+    is_spiky = progress.is_spiky[entry]
+    variance = var[is_spiky] * (1 - var[is_spiky]) / groups.count[is_spiky]
+    var_errors[is_spiky] += _SPIKE_DEVIATIONS * np.sqrt(variance)
     errors = ByMeasure(_within_bounds(var_errors, var), _within_bounds(es_errors, es))
-    return Allocation(ByMeasure(var, es), errors, allowed, progress.is_spiky)
+    return Allocation(ByMeasure(var, es), errors, allowed, is_spiky)
 
 
 def beside_a_var_of_zero(tolerance: Tolerance, measures: Measures) -> Allocation:
@@ -73,17 +76,19 @@ def _scaled(
     scaled = share_out(rates, amounts, total)
     variance = scaled * (1 - scaled)
     from_total = variance * (error_of_total / (variance @ amounts + 1e-300))
-    return scaled, np.hypot(errors, np.hypot(scaled - rates, from_total))
+    return scaled, np.sqrt(errors**2 + (scaled - rates) ** 2 + from_total**2)
 
 
 def share_out(rates: Array, amounts: Array, total: float) -> Array:
     """Scale the rates, none past 1, until the amounts at those rates give `total`."""
     rates = np.maximum(rates, _NO_RATE)  # if all are 0, all share alike
     for _ in range(len(rates)):
-        is_free = rates < 1 if rates @ amounts < total else np.ones(len(rates), bool)
-        if not is_free.any():
+        is_capped = (rates >= 1) & (rates @ amounts < total)
+        if is_capped.all():
             break
-        rates[is_free] *= (total - amounts[~is_free].sum()) / (rates[is_free] @ amounts[is_free])
+        rates[is_capped] = 0
+        rates *= (total - amounts[is_capped].sum()) / (rates @ amounts)
+        rates[is_capped] = 1
         if rates.max() <= 1:
             break
         rates = np.minimum(rates, 1)

@@ -12,7 +12,7 @@ from creditwave.adaptive.contributions.fourier import FourierResolution
 from creditwave.adaptive.contributions.monitoring import Monitoring
 from creditwave.adaptive.contributions.numerators import NumeratorIntegrand
 from creditwave.adaptive.contributions.peaks import Peaks
-from creditwave.adaptive.contributions.progress import Progress, Standards
+from creditwave.adaptive.contributions.progress import Entries, Progress, Standards
 from creditwave.adaptive.contributions.resolution import Resolution
 from creditwave.adaptive.contributions.samples import Sample
 from creditwave.adaptive.contributions.task import Contributions
@@ -48,7 +48,8 @@ def allocate(job: Job, pilot: Pilot, solution: Solution) -> Allocation:
     # Average the numerators over the scenarios that gave the VaR, and over more where needed.
     resolution = _resolution(solution)
     main = Sample.plan(resolution, resolution.job, monitoring.index, leader=None)
-    task = Contributions(standards, resolution, pilot, (main,), _GOALS[0])
+    entries = Entries.of(monitoring, [main])
+    task = Contributions(standards, resolution, pilot, (main,), entries, _GOALS[0])
     work_left = job.work_limit
     for goal in _GOALS:
         task = replace(task, goal=goal)

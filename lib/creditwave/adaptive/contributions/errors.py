@@ -13,6 +13,7 @@ from creditwave.adaptive.quadrature.rule import REPLICATES
 from creditwave.checks import Array
 
 STUDENT = float(special.stdtrit(REPLICATES - 1, 0.975))  # standard errors in a 95% half-width
+_NO_SPIKE = 1e-5  # of the tail; a smaller one matters to no contribution
 _FALSE_ALARMS = 0.05  # the chance that noise alone passes for a discretisation error in any group
 
 
@@ -52,7 +53,9 @@ def estimate(
     # the rest. Truly its larger losses go to the tail, which can move half of a loan's share of it.
     spike = resolution.blurred_mass(totals_left.at_var, totals_left.coarsely_at_var) / level
     at_var = fine.var.mean(axis=0).clip(0, 1)
-    in_doubt = spike * at_var * (1 - at_var) * resolution.is_blurred(sample.members) / 2
+    in_doubt = spike * at_var * (1 - at_var) / 2
+    if abs(spike.mean()) > max(STUDENT * _standard_error(spike).item(), _NO_SPIKE):
+        in_doubt *= resolution.is_blurred(sample.members)  # it takes a sort of all losses
 
     # A shifted sample stops as soon as its own few errors look small, as VaR and ES do.
     coverage = STUDENT if sample.leader is None else COVERAGE

@@ -18,34 +18,42 @@ _NEIGHBOURS = 2  # on either side; one like group's error would fall short too o
 
 @dataclass(frozen=True, eq=False)
 class Monitoring:
-    """A group that is not monitored is small, and is like those whose defaults are as peaked."""
+    """A group that is not monitored is small, and is like those whose defaults are as peaked.
+
+    Errors are kept by *entry*: one for each monitored group, and then one for each lender, which
+    stands for all the groups that borrow from it.
+    """
 
     index: Array  # of the monitored groups
     lenders: Array  # positions in `index`, from the least peaked to the most
-    nearest_lender: Array | None  # for every group, a position in `lenders`
+    entry_of_group: Array
 
     @classmethod
     def of(cls, groups: Groups, peakedness: Array) -> "Monitoring":
         """See `peaks.Peaks` for the groups' peakedness."""
         if len(groups) <= _ALL:
-            return cls(np.arange(len(groups)), np.arange(0), None)
+            return cls(np.arange(len(groups)), np.arange(0), np.arange(len(groups)))
         sample_size = np.clip(len(groups) * _SAMPLE_SHARE, *_SAMPLE_BOUNDS)
         sample = np.arange(0, len(groups), int(len(groups) / sample_size))
         lenders = np.union1d(sample, _largest(peakedness, _MOST_PEAKED))
         lenders = lenders[np.argsort(peakedness[lenders], kind="stable")]
         index = np.union1d(lenders, _largest(groups.large_loss, _LARGEST))
-        nearest = np.searchsorted(peakedness[lenders[:-1]], peakedness).astype(np.int16)
-        return cls(index, np.searchsorted(index, lenders), nearest)
 
-    def for_all_groups(self, relative_errors: Array) -> Array:
-        """From those of the monitored groups. The others take the largest among like groups."""
-        if self.nearest_lender is None:
-            return relative_errors.astype(np.float32)
+        entry_of_group = len(index) + np.searchsorted(peakedness[lenders[:-1]], peakedness)
+        entry_of_group[index] = np.arange(len(index))
+        return cls(index, np.searchsorted(index, lenders), entry_of_group)
+
+    @property
+    def group_of_entry(self) -> Array:
+        """The group whose replicates each entry comes from."""
+        return np.r_[self.index, self.index[self.lenders]]
+
+    def by_entry(self, relative_errors: Array) -> Array:
+        """From those of the monitored groups. A lender passes on the largest among like groups."""
+        if not len(self.lenders):
+            return relative_errors
         padded = np.pad(relative_errors[self.lenders], _NEIGHBOURS)
-        largest_nearby = sliding_window_view(padded, 2 * _NEIGHBOURS + 1).max(axis=1)
-        errors = largest_nearby.astype(np.float32)[self.nearest_lender]
-        errors[self.index] = relative_errors
-        return errors
+        return np.r_[relative_errors, sliding_window_view(padded, 2 * _NEIGHBOURS + 1).max(axis=1)]
 
 
 def _largest(values: Array, count: int) -> Array:

@@ -1,7 +1,7 @@
 """How far every group's contributions have come, over all samples."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -40,17 +40,38 @@ class Standards:
     are_missed: Array  # for each monitored group; see `Peaks`
 
 
+class Entries(NamedTuple):
+    """Where each group's errors are kept: the entries of `Monitoring`, then shifted samples'."""
+
+    of_group: Array
+    group: Array  # whose replicates each entry comes from
+    sample: Array  # the position of their sample
+    is_used: Array  # a later sample takes its members over from those before
+
+    @classmethod
+    def of(cls, monitoring: Monitoring, samples: Sequence[Sample]) -> "Entries":
+        """The first sample is the main one."""
+        of_group = monitoring.entry_of_group.copy()
+        groups = [monitoring.group_of_entry]
+        for sample in samples[1:]:
+            of_group[sample.members] = sum(map(len, groups)) + np.arange(len(sample.members))
+            groups.append(sample.members)
+        positions = np.repeat(np.arange(len(groups)), list(map(len, groups)))
+        is_used = np.bincount(of_group, minlength=len(positions)) > 0
+        return cls(of_group, np.concatenate(groups), positions, is_used)
+
+
 class Progress(NamedTuple):
     """Errors are in units of each group's tolerance."""
 
     rates: list[ByMeasure[Array]]  # of each sample's members
-    errors: ByMeasure[RateErrors]  # of all groups
-    owner: Array  # the position of the sample that serves each group
-    is_spiky: Array  # whether a group's VaR contribution has no single value
+    entries: Entries
+    errors: ByMeasure[RateErrors]  # by entry
+    is_spiky: Array  # by entry: whether the VaR contribution has no single value
 
     @property
     def worst(self) -> RateErrors:
-        """Each group's larger error of each kind, leaving out VaR contributions among spikes."""
+        """Each entry's larger error of each kind, leaving out VaR contributions among spikes."""
         for_var = np.where(self.is_spiky, 0, self.errors.var)
         return RateErrors(*np.maximum(for_var, self.errors.es))
 
@@ -60,35 +81,35 @@ class Progress(NamedTuple):
         return np.maximum(np.where(self.is_spiky, 0, self.errors.var.total), self.errors.es.total)
 
 
-def assess(standards: Standards, resolution: Resolution, samples: tuple[Sample, ...]) -> Progress:
-    """The first sample is the main one. A later one takes its members over from those before."""
+def assess(
+    standards: Standards, resolution: Resolution, samples: Sequence[Sample], entries: Entries
+) -> Progress:
+    """The first sample is the main one."""
     main, *shifted = samples
     totals = main.sums.totals
     main_rates, main_errors = estimate(resolution, totals, main)
     main_errors = _with_missed_defaults(standards, main, main_rates, main_errors)
     main_errors = _in_tolerances(standards, main, main_rates, main_errors)
-    lend = standards.monitoring.for_all_groups
-    errors = ByMeasure(*(RateErrors(*map(lend, each)) for each in main_errors))
 
     all_rates = [main_rates]
-    owner = np.zeros(len(errors.es.sampling), np.int16)
-    for position, sample in enumerate(shifted, start=1):
+    all_errors = [np.apply_along_axis(standards.monitoring.by_entry, -1, np.array(main_errors))]
+    for sample in shifted:
         rates, own_errors = estimate(resolution, totals, sample)
-        own_errors = _in_tolerances(standards, sample, rates, own_errors)
-        for of_all, of_members in zip(chain(*errors), chain(*own_errors), strict=True):
-            of_all[sample.members] = of_members
         all_rates.append(rates)
-        owner[sample.members] = position
+        all_errors.append(np.array(_in_tolerances(standards, sample, rates, own_errors)))
+    for_var, for_es = np.concatenate(all_errors, axis=-1) * entries.is_used
+    errors = ByMeasure(RateErrors(*for_var), RateErrors(*for_es))
 
     # At a lone spike the rates agree at both resolutions, but the density does not.
     of_density = roughness_of_density(totals) / standards.tolerance.relative.var
     if resolution.may_settle():
         if of_density > _DENSITY_ROUGH:
-            errors.var.discretisation[:] = errors.var.proven[:] = of_density
-        return Progress(all_rates, errors, owner, is_spiky=np.zeros(len(owner), bool))
+            errors.var.discretisation[:] = errors.var.proven[:] = of_density * entries.is_used
+        return Progress(all_rates, entries, errors, is_spiky=np.zeros_like(entries.is_used))
     on_average = _mean_by_contribution(main, main_rates.var, main_errors.var.discretisation)
     all_are_spiky = of_density > _DENSITY_ROUGH or on_average > _ALL_ROUGH
-    return Progress(all_rates, errors, owner, (errors.var.discretisation > _ROUGH) | all_are_spiky)
+    is_spiky = (errors.var.discretisation > _ROUGH) | all_are_spiky
+    return Progress(all_rates, entries, errors, is_spiky)
 
 
 def _in_tolerances(

@@ -7,7 +7,7 @@ import numpy as np
 
 from creditwave.adaptive.contributions import shifts
 from creditwave.adaptive.contributions.events import Events
-from creditwave.adaptive.contributions.progress import Progress, Standards, assess
+from creditwave.adaptive.contributions.progress import Entries, Progress, Standards, assess
 from creditwave.adaptive.contributions.resolution import Resolution
 from creditwave.adaptive.contributions.samples import Sample
 from creditwave.adaptive.importance.pilot import Pilot
@@ -32,6 +32,7 @@ class Contributions:
     resolution: Resolution
     pilot: Pilot
     samples: tuple[Sample, ...]
+    entries: Entries
     goal: float  # the share of the tolerance that the errors must meet
     planning_work: float = 0.0  # what it took to make the plan
 
@@ -44,7 +45,7 @@ class Contributions:
         return replace(self, samples=samples, planning_work=0.0)
 
     def estimate(self) -> Progress:
-        return assess(self.standards, self.resolution, self.samples)
+        return assess(self.standards, self.resolution, self.samples, self.entries)
 
     def errors(self, progress: Progress) -> Errors:
         """In units of the tolerance. All that is not proven to be discretisation may be noise."""
@@ -65,13 +66,18 @@ class Contributions:
     def with_more_scenarios(self, progress: Progress) -> "Contributions":
         """New samples for the worst groups, if that is cheaper than more of the present ones."""
         errors = progress.worst_total
-        lagging = np.flatnonzero(errors > self.goal)
-        lagging = lagging[np.argsort(-errors[lagging], kind="stable")]
+        lagging = _worst_first(errors, above=self.goal)
         doubled = self._with_doubled_samples(progress, lagging)
 
         worst = errors[lagging[0]]
+        var = self.standards.tolerance.measures.var
+        if not shifts.may_gain(self.standards.peaks, var, self.entries.group[lagging[0]]):
+            return doubled
+
+        by_group = errors[self.entries.of_group]
+        lagging = _worst_first(by_group, above=self.goal)
+        urgent = lagging[by_group[lagging] > _URGENT * worst]
         times_the_next_step = min((worst / self.goal) ** _CONVERGENCE / 2, _MOST_SAVED)
-        urgent = lagging[errors[lagging] > _URGENT * worst]
         clusters = self._clusters(urgent, lagging, work=times_the_next_step * doubled.planned_work)
         return self._with_shifts(clusters) if clusters else doubled
 
@@ -97,7 +103,9 @@ class Contributions:
             job = shifts.job_for(leader, resolution.job, resolution.var, peaks, self.pilot)
             samples.append(Sample.plan(resolution, job, members, leader))
         fitting_one = shifts.fit_scenarios(self.pilot) * self._integrals_if_shifted()[0].cycles
-        return replace(self, samples=tuple(samples), planning_work=len(clusters) * fitting_one)
+        entries = Entries.of(self.standards.monitoring, samples)
+        work = len(clusters) * fitting_one
+        return replace(self, samples=tuple(samples), entries=entries, planning_work=work)
 
     def _integrals_if_shifted(self) -> list[Integral]:
         """Those of any shifted sample, to tell its work. The lowest band gets most scenarios."""
@@ -107,23 +115,21 @@ class Contributions:
         return list(sample.integrals.values())
 
     def _with_doubled_samples(self, progress: Progress, lagging: Array) -> "Contributions":
-        """For each sample's worst group, double the band that adds most to its error."""
+        """For each sample's worst entry, double the band that adds most to its error."""
         samples = list(self.samples)
-        owners, first = np.unique(progress.owner[lagging], return_index=True)
-        for owner, group in zip(owners, lagging[first], strict=True):
-            position, band = self._noisiest_band(progress, owner, group)
+        _, first = np.unique(self.entries.sample[lagging], return_index=True)
+        for entry in lagging[first]:
+            position, band = self._noisiest_band(progress, entry)
             samples[position] = samples[position].with_due(band)
         return replace(self, samples=tuple(samples))
 
-    def _noisiest_band(self, progress: Progress, owner: int, group: int) -> tuple[int, Hashable]:
+    def _noisiest_band(self, progress: Progress, entry: int) -> tuple[int, Hashable]:
         """Its sample's position, and its key. All rates have the main sample's totals."""
-        members = self.samples[owner].members
-        if group not in members:  # its error is borrowed
-            group = members[progress.worst_total[members].argmax()]
-        member = np.searchsorted(members, group)
+        owner = self.entries.sample[entry]
+        member = np.searchsorted(self.samples[owner].members, self.entries.group[entry])
         var_rate = progress.rates[owner].var[member]
-        is_var = not progress.is_spiky[group]
-        is_var &= progress.errors.var.total[group] > progress.errors.es.total[group]
+        is_var = not progress.is_spiky[entry]
+        is_var &= progress.errors.var.total[entry] > progress.errors.es.total[entry]
 
         def event(sums: Array) -> Array:
             events = Events(*np.moveaxis(sums, 1, 0))
@@ -138,3 +144,9 @@ class Contributions:
                     residual = residual - var_rate * event(totals)[:, 0]
                 gains[position, band] = np.var(residual) / integral.next_work
         return max(gains, key=gains.__getitem__)
+
+
+def _worst_first(errors: Array, above: float) -> Array:
+    """The positions of the errors above a bound."""
+    positions = np.flatnonzero(errors > above)
+    return positions[np.argsort(-errors[positions], kind="stable")]

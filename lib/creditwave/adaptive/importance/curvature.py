@@ -9,12 +9,14 @@ That is wider than the true density, since any one sector's bad year brings the 
 
 import numpy as np
 
-from creditwave.adaptive.reduction.groups import Groups, t_scale
+from creditwave.adaptive.reduction.groups import Groups
+from creditwave.adaptive.reduction.t_scale import t_scale
 from creditwave.checks import Array
 
 _MOST_CURVATURE = 0.6  # beyond this the tail is hardly one mode, and no parabola
 _MOSTLY = 0.9  # of the points must agree with the mode, or the mean loss does not drive the tail
 _LEAST_SLOPE = 0.5  # of the gradient's length: with less along the mode, a point says nothing of it
+_AT_A_TIME = 2**18  # classes x points, which bounds the memory
 _FLAT = 8.0  # beyond this argument Phi no longer changes
 _SCORE_STEP = 1e-3  # for the derivative of the t copula's scale
 
@@ -24,7 +26,9 @@ def fitted_axes(groups: Groups, tail_points: Array, rough_direction: Array) -> A
 
     The density is never made narrower, so that its weights stay bounded.
     """
-    gradients = _mean_loss_gradients(groups, tail_points)
+    directions = groups.classes.loadings.times(groups.basis.astype(np.float32))
+    blocks = np.array_split(tail_points, 1 + len(tail_points) * len(groups.classes) // _AT_A_TIME)
+    gradients = np.vstack([_mean_loss_gradients(groups, directions, block) for block in blocks])
     is_telling = gradients @ rough_direction > _LEAST_SLOPE * np.linalg.norm(gradients, axis=1)
     if is_telling.mean() < _MOSTLY:
         return _turned_to(rough_direction, groups)
@@ -45,8 +49,8 @@ def fitted_axes(groups: Groups, tail_points: Array, rough_direction: Array) -> A
     return _turned_to(direction, groups) @ (vectors * widths @ vectors.T)
 
 
-def _mean_loss_gradients(groups: Groups, points: Array) -> Array:
-    """As (points, axes), up to a constant factor."""
+def _mean_loss_gradients(groups: Groups, directions: Array, points: Array) -> Array:
+    """As (points, axes), up to a constant factor. `directions` are the loadings on the axes."""
     classes = groups.classes
     scale, factors = groups.scenarios(points)
     level = classes.loadings.times(factors.astype(np.float32))
@@ -55,7 +59,7 @@ def _mean_loss_gradients(groups: Groups, points: Array) -> Array:
     class_loss = np.bincount(groups.class_of, groups.mean_loss / groups.total)
     by_level = class_loss.astype(np.float32)[:, None] * normal_density
 
-    gradients = by_level.T @ classes.loadings.times(groups.basis.astype(np.float32))
+    gradients = by_level.T @ directions
     if groups.nu is None:
         return gradients.astype(float)
     scale_slope = (t_scale(points[:, 0] + _SCORE_STEP, groups.nu) - scale) / _SCORE_STEP

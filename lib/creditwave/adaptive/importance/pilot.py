@@ -46,13 +46,14 @@ class Pilot:
 
 def run_pilot(groups: Groups, alpha: float, seed: int) -> Pilot:
     """Find the rough VaR, and a density for the factors that lead there."""
-    subsample = groups.subsample(_SUBSAMPLE).in_single_precision()
+    larger_subsample = groups.subsample(_CURVATURE_SUBSAMPLE).in_single_precision()
+    subsample = larger_subsample.subsample(_SUBSAMPLE)
     with Workers(subsample) as workers:
         random = np.random.default_rng(seed)
         trials = Trials(subsample, workers, alpha, random, groups.smallest_loss)
         if groups.dimension < len(_LOGISTIC_POINTS):
             return _for_few_axes(trials)
-        return _for_many_axes(groups, trials)
+        return _for_many_axes(larger_subsample, trials)
 
 
 def _for_few_axes(trials: Trials) -> Pilot:
@@ -63,7 +64,7 @@ def _for_few_axes(trials: Trials) -> Pilot:
     return Pilot(density, trials.subsample, trial, modes)
 
 
-def _for_many_axes(groups: Groups, trials: Trials) -> Pilot:
+def _for_many_axes(larger_subsample: Groups, trials: Trials) -> Pilot:
     """A mixture with a component for each mode; or, if it serves better, a stretched density."""
     modes, trial = _fit_mixture(trials)
     if trial.inefficiency > _INEFFICIENT:
@@ -72,12 +73,12 @@ def _for_many_axes(groups: Groups, trials: Trials) -> Pilot:
         rival, rivals_trial = _fit_every_axis(trials, trial)
         if rivals_trial.inefficiency < trial.inefficiency:
             return Pilot(rival, trials.subsample, rivals_trial, modes)
-    density = _with_main_mode(groups, trials.subsample, modes, trial)
+    density = _with_main_mode(larger_subsample, trials.subsample, modes, trial)
     return Pilot(density, trials.subsample, trial, modes)
 
 
 def _with_main_mode(
-    groups: Groups, subsample: Groups, density: mixture.Mixture, trial: Trial
+    larger_subsample: Groups, subsample: Groups, density: mixture.Mixture, trial: Trial
 ) -> Density:
     """Give a mode that makes most of the tail, and is narrow, a density that fits it closely."""
     is_main = density.like_the_largest()
@@ -92,8 +93,7 @@ def _with_main_mode(
     if not stretched.is_narrow(direction, trial.points, tail_weights):
         return density
 
-    count = max(_CURVATURE_POINTS, _CURVATURE_POINTS_PER_AXIS * groups.dimension)
-    larger_subsample = groups.subsample(_CURVATURE_SUBSAMPLE).in_single_precision()
+    count = max(_CURVATURE_POINTS, _CURVATURE_POINTS_PER_AXIS * subsample.dimension)
     axes = curvature.fitted_axes(larger_subsample, of_main_mode.typical_points(count), direction)
     along_mode = stretched.along_one_mode(axes, trial.points, tail_weights)
     if is_main.all():

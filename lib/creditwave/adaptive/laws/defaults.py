@@ -77,8 +77,10 @@ class Loadings(NamedTuple):
         """The systematic terms, as (classes, scenarios), for factors as (factors, scenarios)."""
         if not self.is_sparse:
             return self.values @ factors
-        pairs = zip(self.values.T, self.columns.T, strict=True)
-        return np.sum([value[:, None] * factors[column] for value, column in pairs], axis=0)
+        terms = self.values[:, :1] * factors[self.columns[:, 0]]
+        for value, column in zip(self.values.T[1:], self.columns.T[1:], strict=True):
+            terms += value[:, None] * factors[column]
+        return terms
 
     def variances(self, covariance: Array) -> Array:
         """Those of the systematic terms, if the factors have this covariance matrix."""

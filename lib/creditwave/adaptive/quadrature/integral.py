@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import product
+from itertools import chain, product
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -90,32 +90,35 @@ class Integral:
         anchors = self.job.groups.anchors
         ideal_size = 2 ** max(int(np.log2(_IDEAL_BLOCK / self.cycles)), 0)
         size = max(min(ideal_size, _BLOCK_POINTS, stop - start), rule.first_round)
-        is_brief = size * self.cycles < _BRIEF_BLOCK
         places = list(product(range(start, stop, size), range(REPLICATES)))
+        # Small sets of points share a block, since a call of the density has a cost of its own.
+        is_brief = size * self.cycles < _BRIEF_BLOCK
+        sets = _BLOCK_POINTS // size if is_brief else 1
         for first in range(0, len(places), _BATCH_POINTS // size):
             batch = places[first : first + _BATCH_POINTS // size]
+            cubes = [rule.replicates[replicate](point, size) for point, replicate in batch]
             blocks = [
-                _Block(
-                    self.integrand, anchors, rule.density, rule.replicates[replicate](point, size)
-                )
-                for point, replicate in batch
+                _Block(self.integrand, anchors, rule.density, cubes[position : position + sets])
+                for position in range(0, len(cubes), sets)
             ]
             results = self.job.workers.map(_integrate, blocks, "Integrating", is_brief)
-            yield from zip((replicate for _, replicate in batch), results, strict=True)
+            replicates = (replicate for _, replicate in batch)
+            yield from zip(replicates, chain.from_iterable(results), strict=True)
 
 
 class _Block(NamedTuple):
     integrand: Integrand
     anchors: Anchors | None  # the workers hold the groups without them
     density: Density
-    cube: Array
+    cubes: list[Array]
 
 
-def _integrate(groups: Groups, block: _Block) -> Sums:
+def _integrate(groups: Groups, block: _Block) -> list[Sums]:
     if anchors := block.anchors:
         groups = groups.memo.get("anchored", partial(groups.anchored, anchors))
-    points, weights = block.density(block.cube)
-    return block.integrand(groups, points, weights)
+    points, weights = block.density(np.vstack(block.cubes))
+    sets = zip(np.split(points, len(block.cubes)), np.split(weights, len(block.cubes)), strict=True)
+    return [block.integrand(groups, *each) for each in sets]
 
 
 def _each(function: Any, parts: Any) -> Any:

@@ -14,7 +14,8 @@ from creditwave.adaptive.characteristic.cumulants import CumulantSource, DirectS
 from creditwave.adaptive.laws.defaults import TILE, Loadings, Scenarios
 from creditwave.adaptive.laws.small_loans import ORDER
 from creditwave.adaptive.reduction.classes import Classes
-from creditwave.adaptive.reduction.groups import Groups, t_scale
+from creditwave.adaptive.reduction.groups import Groups
+from creditwave.adaptive.reduction.t_scale import t_scale
 from creditwave.checks import Array
 from creditwave.transforms.rules import normal_rule
 

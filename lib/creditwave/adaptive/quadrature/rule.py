@@ -71,20 +71,25 @@ class _LatticeRule:
         return (unshifted + self.shift) % 1
 
 
-@dataclass(frozen=True, eq=False)
 class _Sobol:
     """Scrambled Sobol points. On lines each is repeated, evenly along the first coordinate."""
 
-    engine: Any
-    repeats: int
+    def __init__(self, engine: Any, repeats: int) -> None:
+        self.engine = engine
+        self.repeats = repeats
+        self.first_points = engine.random(TILE)  # every integral needs them, and a reset is slow
 
-    def __call__(self, start: int, count: int) -> Array:
-        first = start // self.repeats
+    def _points(self, first: int, count: int) -> Array:
+        if first + count <= TILE:
+            return self.first_points[first : first + count]
         if self.engine.num_generated > first:
             self.engine.reset()
         if skipped := first - self.engine.num_generated:
             self.engine.fast_forward(skipped)
-        points = self.engine.random(count // self.repeats) + _HALF_CELL
+        return self.engine.random(count)
+
+    def __call__(self, start: int, count: int) -> Array:
+        points = self._points(start // self.repeats, count // self.repeats) + _HALF_CELL
         cube = points.repeat(self.repeats, axis=0)
         cube[:, 0] = (cube[:, 0] + np.arange(count) % self.repeats) / self.repeats
         return cube

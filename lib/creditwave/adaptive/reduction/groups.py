@@ -5,16 +5,15 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import special
 
 from creditwave.adaptive.laws.defaults import Scenarios
 from creditwave.adaptive.laws.fixed import Fixed
 from creditwave.adaptive.memo import Memo
 from creditwave.adaptive.reduction.anchors import Anchors
 from creditwave.adaptive.reduction.classes import Classes
+from creditwave.adaptive.reduction.t_scale import t_scale
 from creditwave.checks import Array
 
-_SCALE_SCORES = (-12.0, 8.0)  # of the t copula's scale: beyond these its quantile is rounding
 _NO_LOSS = 1e-9  # of the smallest loan: a random loss below this counts as 0
 _MOST_HALVINGS = 24  # in a subsample: one in 2^24 is about one in the largest portfolio
 
@@ -151,9 +150,3 @@ class Groups:
         drawn_so_far = np.rint(np.cumsum(np.ldexp(1.0, -halvings[order])))
         kept = np.sort(order[np.diff(drawn_so_far, prepend=0) > 0])
         return self.take(kept, self.count[kept] << halvings[kept])
-
-
-def t_scale(score: Array, nu: float) -> Array:
-    """The t copula's scale sqrt(V / nu), with V the chi-square quantile at a normal score."""
-    probability = special.ndtr(np.clip(score, *_SCALE_SCORES))
-    return np.sqrt(special.gammaincinv(nu / 2, probability) * 2 / nu)
