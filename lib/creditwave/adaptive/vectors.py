@@ -66,6 +66,12 @@ def unpack(packed: Array) -> Array:
     return in_rows.reshape(*packed.shape[1:-1], len(packed) * WIDTH)
 
 
+def runs(packed: Array, count: int) -> list[slice]:
+    """The vectors of a packed array, cut into that many equal runs."""
+    length = len(packed) // count
+    return [slice(start, start + length) for start in range(0, len(packed), length)]
+
+
 class _VectorType(types.Type):
     def __init__(self, precision: Any, is_complex: bool = False) -> None:
         self.precision = precision

@@ -33,10 +33,13 @@ class AnchorFactor:
         product = _as_complex(others) * factor
         return vectors.pack(np.stack([product.real, product.imag], axis=1), np.float64)
 
-    def numerators(self, others: Array, weighted: Array, frequencies: slice) -> Array:
-        """E[exp(-s L); a loan defaults] as (frequencies, anchors), from weighted probabilities."""
-        by_pattern = _as_complex(others) @ weighted[self.near].T
-        return by_pattern * self._waves(frequencies) @ self.default_shares.T
+    def numerators(
+        self, others: Array, weighted: Array, frequencies: slice, replicates: int
+    ) -> Array:
+        """As `ExactFactors.numerators`, from probabilities times the scenarios' weights."""
+        values = np.array(np.hsplit(_as_complex(others), replicates))
+        probabilities = np.array(np.vsplit(weighted[self.near].T, replicates))
+        return values @ probabilities * self._waves(frequencies) @ self.default_shares.T
 
     def _waves(self, frequencies: slice) -> Array:
         return np.exp(-np.outer(self.s[frequencies], self.losses))

@@ -52,6 +52,12 @@ class Piece(NamedTuple):
     mass: Array  # (vectors, WIDTH); 1, unless anchors leave patterns out
     anchored: Anchored | None = None
 
+    def replicates(self, scenarios_of_each: int) -> slice:
+        """Those that it has scenarios of. It has all of theirs, or a part of just one's."""
+        start = self.vectors.start * vectors.WIDTH
+        last = start + self.mass.size - 1
+        return slice(start // scenarios_of_each, last // scenarios_of_each + 1)
+
 
 class CharacteristicFunction:
     """A portfolio in one window: its large groups' exact factors, and the others' cumulants."""
@@ -135,7 +141,7 @@ class CharacteristicFunction:
         fewest, most = _PIECE_FREQUENCIES
         width = max(min(_PIECE_TRANSFORMS // (len(self.large) + 1), most), fewest)
         width = min(width, len(self.series))
-        height = TILE_VECTORS * max(_PIECE_VALUES // width // TILE_VECTORS, 1)
+        height = max(2 ** int(np.log2(_PIECE_VALUES / width)), TILE_VECTORS)
         for top in range(0, vector_count, height):
             for left in range(0, len(self.series), width):
                 yield slice(top, top + height), slice(left, min(left + width, len(self.series)))

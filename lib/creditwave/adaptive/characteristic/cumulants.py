@@ -115,14 +115,23 @@ class DirectSums:
 
     def numerators(self, scenarios: Scenarios, weights: Array) -> Array:
         """`adjoint` and `to_groups` in one."""
+        return self.numerators_by_replicate(scenarios, weights, replicates=1)[0]
+
+    def numerators_by_replicate(
+        self, scenarios: Scenarios, weights: Array, replicates: int
+    ) -> Array:
+        """The same for equal runs of the scenarios, as (replicates, functionals, groups)."""
         packed = scenarios.packed()
         packed_weights = vectors.pack(np.where(np.abs(weights) > _VANISHED, weights, 0), np.float32)
-        out = np.zeros((len(self.size), len(weights)), np.float32)
+        scratch = Scratch.new()
+        out = np.zeros((replicates, len(self.size), len(weights)), np.float32)
         for law, loans in zip(self.groups.classes.laws, self._loans, strict=True):
             _, add_numerators = law.series_kernels()
-            task = NumeratorSums(loans, packed_weights, packed, Scratch.new(), out)
-            add_numerators(law.columns(), task)
-        return out.T
+            parameters = law.columns()
+            for run, sums in zip(vectors.runs(packed_weights, replicates), out, strict=True):
+                task = NumeratorSums(loans, packed_weights[run], packed.take(run), scratch, sums)
+                add_numerators(parameters, task)
+        return out.swapaxes(1, 2)
 
     def adjoint(self, scenarios: Scenarios, weights: Array) -> Array:
         """See `CumulantSource`."""

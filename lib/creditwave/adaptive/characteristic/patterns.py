@@ -29,7 +29,10 @@ class PatternIntegrand:
         # Given the factors the two halves are independent, so one matrix product joins them.
         first_half = pattern_probabilities(p[: len(p) // 2])
         second_half = pattern_probabilities(p[len(p) // 2 :])
-        return Sums(PatternSums(((second_half * weights) @ first_half.T).ravel()))
+        weighted = np.hsplit(second_half * weights.ravel(), len(weights))
+        pairs = zip(weighted, np.hsplit(first_half, len(weights)), strict=True)
+        sums = [(second @ first.T).ravel() for second, first in pairs]
+        return Sums(PatternSums(np.array(sums)))
 
     def cycles(self, groups: Groups) -> float:
         """The work of one scenario."""

@@ -36,17 +36,22 @@ class SpectrumIntegrand:
     def __call__(self, groups: Groups, points: Array, weights: Array) -> Sums:
         function = CharacteristicFunction.of(groups, self.window)
         scenarios = groups.scenarios(points)
-        values = np.zeros(self.window.size + 1, complex)
-        mass = mean_loss = 0.0
+        values = np.zeros((len(weights), self.window.size + 1), complex)
+        mass = np.empty(weights.size)
+        mean_loss = np.empty(weights.size)
         packed_weights = weights.reshape(-1, vectors.WIDTH, 1)
         for piece in function.pieces(scenarios, self.cumulants(function, points, scenarios)):
-            piece_weights = packed_weights[piece.vectors]
-            rows = piece.values.reshape(len(piece_weights), -1, vectors.WIDTH)
-            values[piece.frequencies] += (rows @ piece_weights).sum(axis=0).ravel().view(complex)
-            if piece.frequencies.start == 0:
-                mass += np.vdot(piece_weights, piece.mass)
-                mean_loss += np.vdot(piece_weights, piece.mean_loss)
-        return Sums(Spectrum(values, mass, mean_loss))
+            rows = piece.values.reshape(len(piece.values), -1, vectors.WIDTH)
+            by_vector = (rows @ packed_weights[piece.vectors])[..., 0].view(complex)
+            sums = values[piece.replicates(weights.shape[1]), piece.frequencies]
+            sums += by_vector.reshape(len(sums), -1, sums.shape[1]).sum(axis=1)
+            mass.reshape(-1, vectors.WIDTH)[piece.vectors] = piece.mass
+            mean_loss.reshape(-1, vectors.WIDTH)[piece.vectors] = piece.mean_loss
+
+        def weighted_sums(by_scenario: Array) -> Array:
+            return (weights * by_scenario.reshape(weights.shape)).sum(axis=1)
+
+        return Sums(Spectrum(values, weighted_sums(mass), weighted_sums(mean_loss)))
 
     def by_scenario(self, groups: Groups, points: Array) -> Spectrum:
         """One spectrum for each point."""

@@ -58,7 +58,12 @@ class _PatternNumerators(PatternIntegrand):
     members: Array
 
     def __call__(self, groups: Groups, points: Array, weights: Array) -> Sums:
-        masses = self.events * super().__call__(groups, points, weights).by_replicate.probabilities
+        probabilities = super().__call__(groups, points, weights).by_replicate.probabilities
+        sums = [self._of_replicate(groups, each) for each in probabilities]
+        return Sums(EventSums(*map(np.array, zip(*sums, strict=True))))
+
+    def _of_replicate(self, groups: Groups, probabilities: Array) -> EventSums:
+        masses = self.events * probabilities
         by_loan = []
         while masses.shape[1] > 1:  # sum out the loans, the last first
             survives, defaults = np.split(masses, 2, axis=1)
@@ -66,4 +71,4 @@ class _PatternNumerators(PatternIntegrand):
             masses = survives + defaults
         first_loans = np.cumsum(groups.count) - groups.count
         numerators = np.add.reduceat(by_loan[::-1], first_loans).T / groups.count
-        return Sums(EventSums(masses, numerators[:, self.members]))
+        return EventSums(masses, numerators[:, self.members])

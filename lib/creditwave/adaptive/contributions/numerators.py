@@ -46,7 +46,7 @@ class PooledSums(NamedTuple):
 
 class _Weighted(NamedTuple):
     series: Array  # (events, ORDER, scenarios)
-    corrections: Array  # (events, the large groups that were asked for)
+    corrections: Array  # (replicates, events, the large groups that were asked for)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,24 +68,25 @@ class NumeratorIntegrand:
         large = function.large if self.for_all else np.intersect1d(function.large, self.members)
         scenarios = groups.scenarios(points)
         series, corrections = self._weighted(groups, large, points, scenarios, weights)
-        totals = series[:, 0].sum(axis=1, keepdims=True)
+        totals = series[:, 0].reshape(-1, *weights.shape).sum(axis=2).T[..., None]
 
-        numerators = np.zeros((len(totals), len(self.members)))
+        numerators = np.zeros((*corrections.shape[:2], len(self.members)))
         _, among_members, among_large = np.intersect1d(self.members, large, True, True)
-        numerators[:, among_members] = corrections[:, among_large]
+        numerators[..., among_members] = corrections[..., among_large]
         if along := self.spectrum.lines:
             assert self.control is not None
-            line_count = len(points) // lines.POINTS
             scenarios = groups.scenarios(along.at_nodes(points))
             series = along.node_weights(function.small_loans, points, series)
-            series[:, 0] -= np.tile(self.control, line_count)
-            numerators += line_count * self._mean_of_control(groups)
-        numerators += function.sums_of(self.members).numerators(scenarios, series)
+            series[:, 0] -= np.tile(self.control, weights.size // lines.POINTS)
+            numerators += weights.shape[1] // lines.POINTS * self._mean_of_control(groups)
+        members = function.sums_of(self.members)
+        numerators += members.numerators_by_replicate(scenarios, series, len(weights))
 
         if not self.for_all or len(self.members) == len(groups):
             return Sums(EventSums(totals, numerators))
-        pooled = function.small_loans.adjoint(scenarios, series[_FINE])
-        return Sums(EventSums(totals, numerators), PooledSums(pooled, corrections[_FINE]))
+        pooled_series = function.small_loans.adjoint(scenarios, series[_FINE])
+        pooled = PooledSums(pooled_series, corrections[:, _FINE].sum(axis=0))
+        return Sums(EventSums(totals, numerators), pooled)
 
     def of_all_groups(self, groups: Groups, pooled: PooledSums) -> Array:
         """The numerators at the full resolution, as (events, groups)."""
@@ -102,7 +103,8 @@ class NumeratorIntegrand:
         assert self.spectrum.lines is not None
         function = CharacteristicFunction.of(groups, self.spectrum.window)
         no_groups = function.large[:0]
-        series = self._weighted(groups, no_groups, points, groups.scenarios(points), weights).series
+        scenarios = groups.scenarios(points)
+        series = self._weighted(groups, no_groups, points, scenarios, weights[None]).series
         at_nodes = self.spectrum.lines.node_weights(function.small_loans, points, series)[:, 0]
         return at_nodes.reshape(len(series), -1, lines.NODES).mean(axis=1)
 
@@ -132,65 +134,67 @@ class NumeratorIntegrand:
         coefficients = np.array([functional.values for functional in self.functionals])
         of_mass = np.array([functional.mass for functional in self.functionals])
         # Re(c z) is the real product of the conjugate of c with z, each as a pair of numbers.
-        by_power = coefficients[:, None] * function.series[:, :ORDER].T
-        by_power = (
-            np.ascontiguousarray(by_power.conj()).reshape(-1, len(function.series)).view(float)
-        )
+        by_power = (coefficients[:, None] * function.series[:, :ORDER].T).conj()
+        by_power = np.ascontiguousarray(by_power).reshape(-1, len(function.series)).view(float)
 
-        packed_weights = vectors.pack(weights, np.float64)
+        packed_weights = vectors.pack(weights.ravel(), np.float64)
         series = np.zeros((len(packed_weights), len(by_power), vectors.WIDTH))
         mass = np.empty_like(packed_weights)
-        exact = np.zeros((len(coefficients), len(large)))
-        for piece in function.pieces(
-            scenarios, self.spectrum.cumulants(function, points, scenarios)
-        ):
+        exact = np.zeros((len(weights), len(coefficients), len(large)))
+        cumulants = self.spectrum.cumulants(function, points, scenarios)
+        for piece in function.pieces(scenarios, cumulants):
             pairs = slice(2 * piece.frequencies.start, 2 * piece.frequencies.stop)
             rows = piece.values.reshape(len(piece.values), -1, vectors.WIDTH)
             series[piece.vectors] += by_power[:, pairs] @ rows
             mass[piece.vectors] = piece.mass
             if len(large):
-                by_frequency = _exact_numerators(function, large, piece, packed_weights)
-                exact += (coefficients[:, piece.frequencies] @ by_frequency).real
+                sums = exact[piece.replicates(weights.shape[1])]
+                by_frequency = _exact_numerators(function, large, piece, packed_weights, len(sums))
+                sums += (coefficients[:, piece.frequencies] @ by_frequency).real
 
-        series = vectors.unpack(series).reshape(len(coefficients), ORDER, -1) * weights
-        from_mass = np.outer(of_mass, weights * mass.ravel())
+        series = vectors.unpack(series).reshape(len(coefficients), ORDER, -1) * weights.ravel()
         if len(large):
-            exact -= function.sums_of(large).numerators(scenarios, series)
-            exact += np.outer(of_mass, _mass_corrections(groups, large, scenarios, weights))
-        series[:, 0] += from_mass
+            exact -= function.sums_of(large).numerators_by_replicate(
+                scenarios, series, len(weights)
+            )
+            exact += (
+                of_mass[:, None] * _mass_corrections(groups, large, scenarios, weights)[:, None]
+            )
+        series[:, 0] += np.outer(of_mass, weights.ravel() * mass.ravel())
         return _Weighted(series, exact)
 
 
 def _exact_numerators(
-    function: CharacteristicFunction, large: Array, piece: Piece, weights: Array
+    function: CharacteristicFunction, large: Array, piece: Piece, weights: Array, replicates: int
 ) -> Array:
-    """Sums of E[LGD exp(-s L); a loan defaults] over a piece, as (frequencies, large groups)."""
+    """Sums of E[LGD exp(-s L); a loan defaults] in a piece: (replicates, frequencies, groups)."""
     weights = weights[piece.vectors]
+    frequencies = piece.frequencies
     values = vectors.empty(piece.values.shape[:-1], np.float32)
     _weigh(piece.values, weights, values)
-    out = np.empty((values.shape[1], len(large)), complex)
+    out = np.empty((replicates, values.shape[1], len(large)), complex)
     for index, factors in function.factors_of(large):
-        numerators = factors.numerators(values, piece.scenarios, piece.frequencies)
-        out[:, np.searchsorted(large, index)] = numerators
+        numerators = factors.numerators(values, piece.scenarios, frequencies, replicates)
+        out[..., np.searchsorted(large, index)] = numerators
     if function.anchors and piece.anchored:
-        weighted = piece.anchored.probabilities * weights.ravel()
-        numerators = function.anchor_factor.numerators(
-            piece.anchored.others, weighted, piece.frequencies
-        )
+        others, probabilities = piece.anchored
+        weighted = probabilities * weights.ravel()
+        numerators = function.anchor_factor.numerators(others, weighted, frequencies, replicates)
         _, among_large, among_anchors = np.intersect1d(large, function.anchors.index, True, True)
-        out[:, among_large] = numerators[:, among_anchors]
+        out[..., among_large] = numerators[..., among_anchors]
     return out
 
 
 def _mass_corrections(groups: Groups, large: Array, scenarios: Scenarios, weights: Array) -> Array:
     """An anchor's default, unlike any other, depends on whether its pattern is kept."""
-    corrections = np.zeros(len(large))
+    corrections = np.zeros((len(weights), len(large)))
     if anchors := groups.anchors:
         given = anchors.given(scenarios)
         if_independent = anchors.classes.conditional_pd(scenarios) * given.mass
-        by_anchor = (anchors.default_shares @ given.probabilities - if_independent) @ weights
+        difference = anchors.default_shares @ given.probabilities - if_independent
+        by_anchor = (difference.reshape(-1, *weights.shape) * weights).sum(axis=2)
         _, among_large, among_anchors = np.intersect1d(large, anchors.index, True, True)
-        corrections[among_large] = by_anchor[among_anchors]
+        corrections[:, among_large] = by_anchor[among_anchors].T
     return corrections
 
 

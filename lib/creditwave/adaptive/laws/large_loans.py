@@ -51,10 +51,13 @@ class ExactFactors(Protocol):
     def multiply(self, values: Array, scenarios: PackedScenarios, frequencies: slice) -> Array:
         """Multiply `values` by every factor. Returns the mean loss, as (vectors, WIDTH)."""
 
-    def numerators(self, values: Array, scenarios: PackedScenarios, frequencies: slice) -> Array:
-        """E[LGD exp(-s L); a loan defaults], summed over the scenarios, as (frequencies, groups).
+    def numerators(
+        self, values: Array, scenarios: PackedScenarios, frequencies: slice, replicates: int
+    ) -> Array:
+        """E[LGD exp(-s L); a loan defaults], summed over each replicate's run of the scenarios.
 
         `values` is E[exp(-s L) | factors] times the scenario's weight, in single precision.
+        Returns (replicates, frequencies, groups).
         """
 
 
@@ -83,13 +86,17 @@ class IndependentFactors:
         _multiply(p, z, self.count, self.mean_loss, values, mean_loss)
         return mean_loss
 
-    def numerators(self, values: Array, scenarios: PackedScenarios, frequencies: slice) -> Array:
+    def numerators(
+        self, values: Array, scenarios: PackedScenarios, frequencies: slice, replicates: int
+    ) -> Array:
         """See `ExactFactors`."""
         p = conditional_pds(self.threshold, self.loadings, scenarios)
         transforms = self.transforms(frequencies)
-        sums = np.zeros(transforms.plain.shape, complex)
-        _sum_without_each(p, transforms.plain, values, sums)
-        return sums * transforms.times_lgd
+        out = np.zeros((replicates, *transforms.plain.shape), complex)
+        for run, sums in zip(vectors.runs(values, replicates), out, strict=True):
+            _sum_without_each(p[run], transforms.plain, values[run], sums)
+        out *= transforms.times_lgd
+        return out
 
 
 @vector_inline

@@ -103,12 +103,18 @@ class _LinkedFactors:
         )
         return mean_loss
 
-    def numerators(self, values: Array, scenarios: PackedScenarios, frequencies: slice) -> Array:
+    def numerators(
+        self, values: Array, scenarios: PackedScenarios, frequencies: slice, replicates: int
+    ) -> Array:
         p, loss_rate = self.law.rates(self.loadings, scenarios)
         s = self.window.s[frequencies.start]
         scratch = vectors.zeros((values.shape[1], 2), np.float32)
-        out = np.empty((values.shape[1], len(self.exposure)), complex)
-        _numerators(p, loss_rate, self.exposure, s, self.window.spacing, values, scratch, out)
+        spacing = self.window.spacing
+        out = np.empty((replicates, values.shape[1], len(self.exposure)), complex)
+        for run, sums in zip(vectors.runs(values, replicates), out, strict=True):
+            _numerators(
+                p[run], loss_rate[run], self.exposure, s, spacing, values[run], scratch, sums
+            )
         return out
 
 

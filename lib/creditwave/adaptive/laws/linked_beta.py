@@ -106,13 +106,16 @@ class _LinkedBetaFactors:
         _multiply(p, loss_rate, self.exposure, self.count, series, polynomials, values, mean_loss)
         return mean_loss
 
-    def numerators(self, values: Array, scenarios: PackedScenarios, frequencies: slice) -> Array:
+    def numerators(
+        self, values: Array, scenarios: PackedScenarios, frequencies: slice, replicates: int
+    ) -> Array:
         p, loss_rate = self.law.rates(self.loadings, scenarios)
         first, plain, times_lgd = self.series.at(frequencies)
         series = _Series(first, plain.astype(np.complex64), times_lgd.astype(np.complex64))
         polynomials = vectors.empty((TILE_VECTORS, series.longest), np.float32)
-        out = np.zeros((values.shape[1], len(self.exposure)), complex)
-        _numerators(p, loss_rate, series, polynomials, values, out)
+        out = np.zeros((replicates, values.shape[1], len(self.exposure)), complex)
+        for run, sums in zip(vectors.runs(values, replicates), out, strict=True):
+            _numerators(p[run], loss_rate[run], series, polynomials, values[run], sums)
         return out
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain, product
+from itertools import product
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -20,8 +20,9 @@ from creditwave.checks import Array
 COVERAGE = 3.0
 
 _AXIS_CYCLES = 100  # to draw one coordinate
-_BRIEF_BLOCK = 3e6  # cycles: too few for threads
+_BRIEF_BLOCK = 1e7  # cycles: too few for threads
 _IDEAL_BLOCK = 1e8  # cycles: enough to hide the cost of threads
+_FEWEST_BLOCKS = 2  # in a round, so that even the first keeps two threads busy
 _BLOCK_POINTS = 2048  # at most in a block, and
 _BATCH_POINTS = 2**15  # at most in the blocks that are prepared at once, which bounds the memory
 
@@ -29,14 +30,15 @@ _BATCH_POINTS = 2**15  # at most in the blocks that are prepared at once, which 
 class Sums(NamedTuple):
     """Weighted sums over a block's scenarios. Each field is a named tuple of arrays."""
 
-    by_replicate: Any
+    by_replicate: Any  # with the block's replicates on each array's first axis
     pooled: Any = ()  # too large to be kept for each replicate
 
 
 class Integrand(Protocol):
     """What an `Integral` averages."""
 
-    def __call__(self, groups: Groups, points: Array, weights: Array) -> Sums: ...
+    def __call__(self, groups: Groups, points: Array, weights: Array) -> Sums:
+        """`weights` is (replicates, scenarios of each), and `points` has a row for each weight."""
 
     def cycles(self, groups: Groups) -> float:
         """The work of one scenario."""
@@ -74,36 +76,39 @@ class Integral:
         scenarios = 2 * self.scenarios or REPLICATES * self.job.rule.first_round
         by_replicate = _each(lambda mean: mean / 2, self.by_replicate)
         pooled = _each(lambda mean: mean / 2, self.pooled)
-        for replicate, sums in self._blocks(self.scenarios // REPLICATES, scenarios // REPLICATES):
+        for replicates, sums in self._blocks(self.scenarios // REPLICATES, scenarios // REPLICATES):
             if by_replicate is None:
                 by_replicate = _each(_zeros_by_replicate, sums.by_replicate)
                 pooled = _each(lambda part: np.zeros(part.shape), sums.pooled)
             for mean, part in zip(by_replicate, sums.by_replicate, strict=True):
-                mean[replicate] += part * (REPLICATES / scenarios)
+                mean[replicates] += part * (REPLICATES / scenarios)
             for mean, part in zip(pooled, sums.pooled, strict=True):
                 mean += part / scenarios
         return replace(self, scenarios=scenarios, by_replicate=by_replicate, pooled=pooled)
 
-    def _blocks(self, start: int, stop: int) -> Iterator[tuple[int, Sums]]:
-        """The sums over the points from `start` to `stop` of every replicate, in a fixed order."""
+    def _blocks(self, start: int, stop: int) -> Iterator[tuple[slice, Sums]]:
+        """The sums over the points from `start` to `stop` of every replicate, in a fixed order.
+
+        Where each replicate has few points, several share a block, since a block has a fixed cost.
+        """
         rule = self.job.rule
-        anchors = self.job.groups.anchors
         ideal_size = 2 ** max(int(np.log2(_IDEAL_BLOCK / self.cycles)), 0)
-        size = max(min(ideal_size, _BLOCK_POINTS, stop - start), rule.first_round)
-        places = list(product(range(start, stop, size), range(REPLICATES)))
-        # Small sets of points share a block, since a call of the density has a cost of its own.
+        size = min(ideal_size, _BLOCK_POINTS, (stop - start) * REPLICATES // _FEWEST_BLOCKS)
+        size = max(size, rule.first_round)
+        count = min(size, stop - start)  # of each replicate's points
+        shared = size // count
+        places = list(product(range(start, stop, count), range(0, REPLICATES, shared)))
+
         is_brief = size * self.cycles < _BRIEF_BLOCK
-        sets = _BLOCK_POINTS // size if is_brief else 1
-        for first in range(0, len(places), _BATCH_POINTS // size):
-            batch = places[first : first + _BATCH_POINTS // size]
-            cubes = [rule.replicates[replicate](point, size) for point, replicate in batch]
-            blocks = [
-                _Block(self.integrand, anchors, rule.density, cubes[position : position + sets])
-                for position in range(0, len(cubes), sets)
-            ]
+        for position in range(0, len(places), _BATCH_POINTS // size):
+            blocks = []
+            replicates = []
+            for point, first in places[position : position + _BATCH_POINTS // size]:
+                replicates.append(slice(first, first + shared))
+                cubes = [stream(point, count) for stream in rule.replicates[replicates[-1]]]
+                blocks.append(_Block(self.integrand, self.job.groups.anchors, rule.density, cubes))
             results = self.job.workers.map(_integrate, blocks, "Integrating", is_brief)
-            replicates = (replicate for _, replicate in batch)
-            yield from zip(replicates, chain.from_iterable(results), strict=True)
+            yield from zip(replicates, results, strict=True)
 
 
 class _Block(NamedTuple):
@@ -113,12 +118,11 @@ class _Block(NamedTuple):
     cubes: list[Array]
 
 
-def _integrate(groups: Groups, block: _Block) -> list[Sums]:
+def _integrate(groups: Groups, block: _Block) -> Sums:
     if anchors := block.anchors:
         groups = groups.memo.get("anchored", partial(groups.anchored, anchors))
     points, weights = block.density(np.vstack(block.cubes))
-    sets = zip(np.split(points, len(block.cubes)), np.split(weights, len(block.cubes)), strict=True)
-    return [block.integrand(groups, *each) for each in sets]
+    return block.integrand(groups, points, weights.reshape(len(block.cubes), -1))
 
 
 def _each(function: Any, parts: Any) -> Any:
@@ -128,8 +132,8 @@ def _each(function: Any, parts: Any) -> Any:
     return getattr(parts, "_make", tuple)(map(function, parts))
 
 
-def _zeros_by_replicate(part: Any) -> Array:
-    return np.zeros((REPLICATES, *np.shape(part)), np.result_type(part, float))
+def _zeros_by_replicate(part: Array) -> Array:
+    return np.zeros((REPLICATES, *part.shape[1:]), np.result_type(part, float))
 
 
 def standard_error(replicates: Array) -> Array:
