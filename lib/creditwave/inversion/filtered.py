@@ -1,4 +1,4 @@
-"""Inversion by a damped Fourier series under a spectral filter, or exactly on a lattice."""
+"""Inversion by a damped Fourier series under a spectral filter, or exactly on a grid of losses."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,8 +9,8 @@ from scipy import fft, special
 
 from creditwave.checks import Array
 
-GAUSSIAN = 1  # the order of the filter whose kernel is positive
-SHARP = 8  # the order of the filter whose kernel has 15 vanishing moments
+GAUSSIAN = 1  # the `order`, or number of terms, of the filter whose kernel is positive
+SHARP = 8  # that of the filter whose kernel has 15 vanishing moments
 
 PERIOD = 3  # of a window, over the loss that it lies around
 REACH = 0.6  # of the period: beyond it, undoing the damping magnifies rounding too much
@@ -65,19 +65,19 @@ class Window:
 
     @classmethod
     def around(cls, loss: float, size: int, damping: float, unit: float = 0.0) -> "Window":
-        """A window of three times `loss`, which on a lattice is a whole number of units."""
+        """A window of three times `loss`, which on a grid of losses is a whole number of units."""
         half = fft.next_fast_len(max(int(PERIOD / 2 * loss / unit), 8), real=True) if unit else 0
         return cls(2 * half * unit or PERIOD * loss, size, damping, unit).resized(size)
 
     def resized(self, size: int) -> "Window":
-        """With that many frequencies, or all that the lattice has if that is at most double."""
+        """With that many frequencies, or all that the grid has if that is at most double."""
         if self.unit and 4 * size * self.unit >= self.period:
             size = round(self.period / self.unit / 2)
         return replace(self, size=size)
 
     @property
     def exact(self) -> bool:
-        """Whether the frequencies are all that the lattice has, so that no filter is needed."""
+        """Whether the frequencies are all that the grid has, so that no filter is needed."""
         return self.period == 2 * self.size * self.unit
 
     @property
@@ -106,7 +106,7 @@ class Window:
         return np.exp(-u) * np.polyval(1 / special.factorial(np.arange(order)[::-1]), u)
 
     def _coefficients(self, order: int, widen: float, integrals: int) -> Array:
-        # An integral divides by s; on a lattice, a sum takes its place.
+        # An integral divides by s; on a grid of losses, a sum takes its place.
         divisor = 2 * np.sinh(self.s * self.unit / 2) / self.unit if self.unit else self.s
         return self.filter(order, widen) / divisor**integrals / self.period
 
@@ -115,7 +115,7 @@ class Window:
         return Functional(self._series(x, order, widen, integrals=0), mass=0.0, mean_loss=0.0)
 
     def exceedance(self, x: float, order: int, widen: float = 1.0) -> Functional:
-        """P(L > x). On a lattice it is read half-way between points."""
+        """P(L > x). On a grid of losses it is read half-way between points."""
         series = self._series(x, order, widen, integrals=1)
         return Functional(-series, mass=self._images, mean_loss=0.0)
 

@@ -45,7 +45,7 @@ class EnumeratedResolution:
     def is_blurred(self, members: Array) -> Array:
         return np.zeros(len(members), bool)
 
-    def may_settle(self) -> bool:
+    def finer_may_help(self) -> bool:
         return False
 
     def finer(self) -> None:

@@ -42,16 +42,18 @@ def estimate(
     A rate is a ratio, so its standard error comes from the jackknife: the spread of the rates that
     are left when each replicate in turn is left out.
     """
-    level = resolution.job.tail_probability
+    tail_probability = resolution.job.tail_probability
     numerators = sample.sums.numerators
     totals_left = _leaving_one_out(totals)
     numerators_left = _leaving_one_out(numerators)
-    fine = rates(totals_left, numerators_left, level)
-    coarse = rates(totals_left.coarse, numerators_left.coarse, level)
+    fine = rates(totals_left, numerators_left, tail_probability)
+    coarse = rates(totals_left.coarse, numerators_left.coarse, tail_probability)
 
     # A spike at the VaR that both resolutions see as one atom is shared evenly between the tail and
     # the rest. Truly its larger losses go to the tail, which can move half of a loan's share of it.
-    spike = resolution.blurred_mass(totals_left.at_var, totals_left.coarsely_at_var) / level
+    spike = (
+        resolution.blurred_mass(totals_left.at_var, totals_left.coarsely_at_var) / tail_probability
+    )
     at_var = fine.var.mean(axis=0).clip(0, 1)
     in_doubt = spike * at_var * (1 - at_var) / 2
     if abs(spike.mean()) > max(STUDENT * _standard_error(spike).item(), _NO_SPIKE):
@@ -62,7 +64,7 @@ def estimate(
     ripple = (numerators_left.ripple - fine.var * totals_left.ripple) / totals_left.divisor
     for_var = _errors(fine.var, [fine.var - coarse.var, ripple.clip(-1, 1)], coverage)
     for_es = _errors(fine.es, [fine.es - coarse.es, in_doubt], coverage)
-    mean = rates(Events(*totals.mean(axis=0)), Events(*numerators.mean(axis=0)), level)
+    mean = rates(Events(*totals.mean(axis=0)), Events(*numerators.mean(axis=0)), tail_probability)
     return mean, ByMeasure(for_var, for_es)
 
 

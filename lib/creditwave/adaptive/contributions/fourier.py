@@ -85,7 +85,7 @@ class FourierResolution:
         )
         return (counts[1] > counts[0]) | (counts[3] > counts[2])
 
-    def may_settle(self) -> bool:
+    def finer_may_help(self) -> bool:
         if self.window.exact or self.window.size >= MOST_FREQUENCIES:
             return False
         if self.window.size < _ENOUGH_FREQUENCIES:

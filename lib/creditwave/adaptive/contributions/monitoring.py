@@ -1,4 +1,4 @@
-"""Which groups get an error from their own replicates, and how the others borrow one."""
+"""Which groups get an error from their own replicates, and which take that of a like group."""
 
 from dataclasses import dataclass
 
@@ -20,12 +20,12 @@ _NEIGHBOURS = 2  # on either side; one like group's error would fall short too o
 class Monitoring:
     """A group that is not monitored is small, and is like those whose defaults are as peaked.
 
-    Errors are kept by *entry*: one for each monitored group, and then one for each lender, which
-    stands for all the groups that borrow from it.
+    Errors are kept by *entry*: one for each monitored group, and then one for each *proxy*, a
+    monitored group whose relative error stands for that of the groups that are like it.
     """
 
     index: Array  # of the monitored groups
-    lenders: Array  # positions in `index`, from the least peaked to the most
+    proxies: Array  # positions in `index`, from the least peaked to the most
     entry_of_group: Array
 
     @classmethod
@@ -35,24 +35,24 @@ class Monitoring:
             return cls(np.arange(len(groups)), np.arange(0), np.arange(len(groups)))
         sample_size = np.clip(len(groups) * _SAMPLE_SHARE, *_SAMPLE_BOUNDS)
         sample = np.arange(0, len(groups), int(len(groups) / sample_size))
-        lenders = np.union1d(sample, _largest(peakedness, _MOST_PEAKED))
-        lenders = lenders[np.argsort(peakedness[lenders], kind="stable")]
-        index = np.union1d(lenders, _largest(groups.large_loss, _LARGEST))
+        proxies = np.union1d(sample, _largest(peakedness, _MOST_PEAKED))
+        proxies = proxies[np.argsort(peakedness[proxies], kind="stable")]
+        index = np.union1d(proxies, _largest(groups.large_loss, _LARGEST))
 
-        entry_of_group = len(index) + np.searchsorted(peakedness[lenders[:-1]], peakedness)
+        entry_of_group = len(index) + np.searchsorted(peakedness[proxies[:-1]], peakedness)
         entry_of_group[index] = np.arange(len(index))
-        return cls(index, np.searchsorted(index, lenders), entry_of_group)
+        return cls(index, np.searchsorted(index, proxies), entry_of_group)
 
     @property
     def group_of_entry(self) -> Array:
         """The group whose replicates each entry comes from."""
-        return np.r_[self.index, self.index[self.lenders]]
+        return np.r_[self.index, self.index[self.proxies]]
 
     def by_entry(self, relative_errors: Array) -> Array:
-        """From those of the monitored groups. A lender passes on the largest among like groups."""
-        if not len(self.lenders):
+        """From those of the monitored groups. A proxy passes on the largest among like groups."""
+        if not len(self.proxies):
             return relative_errors
-        padded = np.pad(relative_errors[self.lenders], _NEIGHBOURS)
+        padded = np.pad(relative_errors[self.proxies], _NEIGHBOURS)
         return np.r_[relative_errors, sliding_window_view(padded, 2 * _NEIGHBOURS + 1).max(axis=1)]
 
 

@@ -31,7 +31,7 @@ class Peaks:
     groups: Groups
     scenarios: Scenarios  # typical ones of the tail
     tail_mean: Array  # of their points
-    level: Array  # by class: its mean PD in the tail is Phi(level)
+    probit_pd: Array  # by class: its mean PD in the tail is Phi(probit_pd)
     peakedness: Array  # by group
 
     @classmethod
@@ -40,13 +40,13 @@ class Peaks:
         points = trial.typical_points(_TAIL_POINTS)
         scenarios = groups.scenarios(points)
         mean, variance = _moments_of_level(groups, scenarios)
-        level = np.maximum(mean / np.sqrt(1 + variance), _LOWEST_LEVEL)
+        probit_pd = np.maximum(mean / np.sqrt(1 + variance), _LOWEST_LEVEL)
         # Two loans of the class have this correlation in the tail. The formula is the leading term
         # of their joint default probability, over the square of one's.
         correlation = variance / (1 + variance)
-        peakedness = _hazard(level) ** 2 * correlation / (1 + correlation)
+        peakedness = _hazard(probit_pd) ** 2 * correlation / (1 + correlation)
         tail_mean = np.average(trial.points, axis=0, weights=trial.tail_weights)
-        return cls(groups, scenarios, tail_mean, level, peakedness[groups.class_of])
+        return cls(groups, scenarios, tail_mean, probit_pd, peakedness[groups.class_of])
 
     def are_missed(self, index: Array) -> Array:
         """Whether the replicates cannot be trusted with these groups.
@@ -61,13 +61,13 @@ class Peaks:
 
     def pd_in_tail(self, index: Array) -> Array:
         """Roughly, and leaving aside that a default itself adds to the loss."""
-        return special.ndtr(self.level[self.groups.class_of[index]].astype(float))
+        return special.ndtr(self.probit_pd[self.groups.class_of[index]].astype(float))
 
     def default_shifts(self, index: Array) -> Array:
         """How far a default in each of these groups moves the mean point, as (groups, axes)."""
         directions = default_directions(self.groups.take(index).with_a_class_each())
         spread = np.sqrt(1 + np.einsum("nd,nd->n", directions, directions))
-        return directions * (_hazard(self.level[self.groups.class_of[index]]) / spread)[:, None]
+        return directions * (_hazard(self.probit_pd[self.groups.class_of[index]]) / spread)[:, None]
 
 
 def _moments_of_level(groups: Groups, scenarios: Scenarios) -> tuple[Array, Array]:
@@ -86,6 +86,6 @@ def _moments_of_level(groups: Groups, scenarios: Scenarios) -> tuple[Array, Arra
     return mean_level, np.maximum(variance, 0)
 
 
-def _hazard(level: Array) -> Array:
-    """About phi / Phi: the mean depth of a standard normal that is below this level (Birnbaum)."""
-    return (np.sqrt(4 + level**2) - level) / 2
+def _hazard(probit_pd: Array) -> Array:
+    """About phi / Phi: the mean depth of a standard normal that is below this value (Birnbaum)."""
+    return (np.sqrt(4 + probit_pd**2) - probit_pd) / 2

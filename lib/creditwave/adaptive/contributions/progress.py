@@ -102,9 +102,10 @@ def assess(
 
     # At a lone spike the rates agree at both resolutions, but the density does not.
     of_density = roughness_of_density(totals) / standards.tolerance.relative.var
-    if resolution.may_settle():
+    if resolution.finer_may_help():
         if of_density > _DENSITY_ROUGH:
-            errors.var.discretisation[:] = errors.var.proven[:] = of_density * entries.is_used
+            for own in errors.var.discretisation, errors.var.proven:
+                np.maximum(own, of_density * entries.is_used, out=own)
         return Progress(all_rates, entries, errors, is_spiky=np.zeros_like(entries.is_used))
     on_average = _mean_by_contribution(main, main_rates.var, main_errors.var.discretisation)
     all_are_spiky = of_density > _DENSITY_ROUGH or on_average > _ALL_ROUGH

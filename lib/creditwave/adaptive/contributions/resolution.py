@@ -31,7 +31,7 @@ class Resolution(Protocol):
     def is_blurred(self, members: Array) -> Array:
         """Whether each of these groups' defaults could decide where in such a spike a loss lies."""
 
-    def may_settle(self) -> bool:
+    def finer_may_help(self) -> bool:
         """Whether VaR contributions that depend on the resolution may settle at a finer one."""
 
     def finer(self) -> "tuple[Resolution, float] | None":

@@ -27,11 +27,12 @@ def with_contributions(
     """`details["beyond_tolerance"]` holds the rows that miss their tolerance, the worst first."""
     rates = allocation.rates
     errors = allocation.errors
-    missed = np.flatnonzero((allocation.in_tolerances > 1)[group_of_row])
-    largest_errors = largest_loss[missed] * errors.es[group_of_row[missed]]
+    in_tolerances = allocation.in_tolerances[group_of_row]
+    missed = np.flatnonzero(in_tolerances > 1)
+
     details = {
         **estimate.details,
-        "beyond_tolerance": missed[np.argsort(-largest_errors, kind="stable")],
+        "beyond_tolerance": missed[np.argsort(-in_tolerances[missed], kind="stable")],
         "var_contribution_error": _largest_relative(errors.var, allocation.allowed.var, rates.var),
         "es_contribution_error": _largest_relative(errors.es, allocation.allowed.es, rates.es),
     }

@@ -133,7 +133,7 @@ class _Relevance:
         given_default = spectra.mass
         if left_to_lose > 0:
             given_default = window.exceedance(left_to_lose, GAUSSIAN)(spectra)
-        # Both are upper bounds. The first is close if p is small, and the second if it is near 1.
+        # The first is close if p is small, and the second if it is near 1.
         bound = np.minimum(p * given_default, window.exceedance(self.var, GAUSSIAN)(spectra))
         relevance = bound.clip(0) + _AT_LEAST * p + 1e-100
         return relevance / relevance.max()

@@ -68,7 +68,7 @@ class Groups:
 
     @cached_property
     def large_loss(self) -> Array:
-        """The size of a large loss on one loan of each group."""
+        """A high loss at default on one loan of each group; below `loss` if the LGD is random."""
         return self.loss if self.all_fixed else self.loss * self.classes.reach[self.class_of]
 
     @property

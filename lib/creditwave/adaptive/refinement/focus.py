@@ -42,7 +42,9 @@ def focused(job: Job, measures: Measures, is_exact: bool) -> Job | None:
     largest = largest[groups.loss[largest] <= measures.high]
     loss = groups.loss[largest]
     sums = np.cumsum(loss * groups.count[largest])
-    stand_out = np.r_[loss[1:], 0] < _REMAINDER * loss
+    others = np.delete(groups.large_loss, largest)
+    next_loss = np.r_[loss[1:], others.max(where=others <= measures.high, initial=0)]
+    stand_out = next_loss[: len(loss)] < _REMAINDER * loss
     sums = sums[stand_out & (sums <= measures.high) & (sums > measures.var - _REMAINDER * loss)]
     if not len(sums):
         return None

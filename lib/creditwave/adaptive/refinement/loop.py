@@ -12,6 +12,7 @@ T = TypeVar("T")
 AnyTask = TypeVar("AnyTask", bound="Task")
 
 _ROOM = 0.6  # of the tolerance: a larger discretisation error leaves too little for sampling
+_LAST_ROOM = 0.9  # the same, once it can be made no smaller
 _MINOR = 1 / 4  # an error below this share of the other is not worth work yet
 
 
@@ -84,6 +85,7 @@ def _next_step(task: AnyTask, estimate: object, errors: Errors, tolerance: float
         return task.with_more_scenarios(estimate)
     if finer := task.with_finer_frequencies(estimate):
         return finer
-    if sampling > max(tolerance, _MINOR * discretisation):
+    is_within_reach = discretisation < _LAST_ROOM * tolerance
+    if is_within_reach or sampling > max(tolerance, _MINOR * discretisation):
         return task.with_more_scenarios(estimate)
     return None

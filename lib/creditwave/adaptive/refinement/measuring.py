@@ -1,7 +1,5 @@
 """How far VaR and ES are refined."""
 
-from dataclasses import replace
-
 from creditwave.adaptive.characteristic.windows import exact_var_work
 from creditwave.adaptive.inversion.atoms import DOUBLE_ROUNDING
 from creditwave.adaptive.inversion.measures import Measures
@@ -20,16 +18,16 @@ _FOCUS_SHARE = 1 / 10  # of the work limit, for the second look
 Solution = Refined[Enumeration | Fourier, Measures]
 
 
-def refine_measures(task: Enumeration | Fourier) -> Solution:
+def refine_measures(task: Enumeration | Fourier, share_of_limit: float = 1.0) -> Solution:
     """To rtol; and then on to a single attainable VaR, if there are few and the work is cheap."""
     job = task.job
     rounding = DOUBLE_ROUNDING if isinstance(task, Enumeration) else ROUNDING
-    solution: Solution = refine(task, max(job.rtol, 2 * rounding), job.work_limit)
+    solution: Solution = refine(task, max(job.rtol, 2 * rounding), share_of_limit * job.work_limit)
 
     measures = solution.estimate
     most = _CANDIDATES_BY_LATTICE_RULE if job.rule.is_lattice_rule else _CANDIDATES_BY_SOBOL_POINTS
     step = (measures.high - measures.low) / max(measures.candidates - 1, 1)
-    work_left = exact_var_work(job, measures.var, step) - solution.work
+    work_left = share_of_limit * exact_var_work(job, measures.var, step) - solution.work
     if not 1 < measures.candidates <= most or work_left < 0:
         return solution
     further: Solution = refine(solution.task, measures.error, work_left, _is_single)
@@ -52,14 +50,12 @@ def second_look(solution: Solution) -> Solution:
     job = focused(task.job, measures, is_exact)
     if job is None or measures.error <= job.rtol * (1 - job.groups.origin / measures.var):
         return solution
-    job = replace(job, work_limit=_FOCUS_SHARE * job.work_limit)
     if isinstance(task, Enumeration) or task.bands.window.exact:
-        further: Solution = refine(task, max(job.rtol, 2 * ROUNDING), job.work_limit)
+        further: Solution = refine(task, max(job.rtol, 2 * ROUNDING), _FOCUS_SHARE * job.work_limit)
         return further if further.estimate.error <= task.job.rtol else solution
 
-    closer = refine_measures(
-        Fourier.around(job, task.invert.pilot, measures.high - job.groups.origin)
-    )
-    found = closer.estimate.moved_by(job.groups.origin)
-    agrees = found.low <= measures.high and measures.low <= found.high
-    return closer if agrees and found.error <= measures.error else solution
+    rough_var = measures.high - job.groups.origin
+    closer = refine_measures(Fourier.around(job, task.invert.pilot, rough_var), _FOCUS_SHARE)
+    moved = closer.estimate.moved_by(job.groups.origin)
+    agrees = moved.low <= measures.high and measures.low <= moved.high
+    return closer if agrees and moved.error <= measures.error else solution
