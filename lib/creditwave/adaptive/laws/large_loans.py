@@ -6,6 +6,7 @@ For a loan's contributions, its factor is divided out and replaced by p E[LGD ex
 The kernels here serve laws whose z is the same in every scenario; other laws use the helpers.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -39,7 +40,8 @@ _VANISHED = 1e-100  # smaller values become 0, since subnormal numbers are slow
 POLE = 1e-14  # where a factor is 0, so is the product that is divided by it
 _LEAST_EXPONENT = -60.0  # exp(-60) is as good as 0
 _SQUARINGS = 7  # in the complex exponential; they leave Taylor's series an argument below 1/2
-_TAYLOR_TERMS = 10  # which this many terms sum to double precision, unless the result is negligible
+# Its coefficients, highest first. They give double precision unless the result is negligible.
+_TAYLOR = tuple(1 / math.factorial(power) for power in range(10, -1, -1))
 
 
 class ExactFactors(Protocol):
@@ -105,9 +107,9 @@ def complex_exp(exponent: Vector) -> Vector:
     real = if_less(exponent.real, _LEAST_EXPONENT, _LEAST_EXPONENT, exponent.real)
     angle = exponent.imag - 2 * np.pi * nearest_integer(exponent.imag * (1 / (2 * np.pi)))
     fraction = from_parts(real, angle) * 0.5**_SQUARINGS
-    value = double(1 + 0j)
-    for term in range(_TAYLOR_TERMS, 0, -1):
-        value = 1 + fraction * value * (1 / term)
+    value = double(0j) + _TAYLOR[0]
+    for position in range(1, len(_TAYLOR)):
+        value = value * fraction + _TAYLOR[position]
     for _ in range(_SQUARINGS):
         value *= value
     return value
