@@ -219,7 +219,8 @@ class _Solver:
             for view, pair in zip(views, np.split(sums, len(views)), strict=True)
         )
         if series.unit:
-            return self._on_lattice(series, values, others, (views[0].at @ transform).real)
+            mass = float((views[0].at @ transform).real)
+            return self._on_lattice(series, values, others, mass)
 
         # An atom's density doubles with the frequencies, where a smooth density stands still.
         density = (views[0].at @ transform).real

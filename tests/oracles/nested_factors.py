@@ -103,7 +103,7 @@ class Integral:
                 rows = np.flatnonzero((self.spec.sector == sector) & (self.spec.loan_loss > 0))
                 survival = special.ndtr(-self._score(self._default_threshold, rows, scale))
                 given_common *= transition @ (survival ** self.spec.count[rows, None]).prod(axis=0)
-            chance += weight * self.nodes.common_weights @ given_common
+            chance += float(weight * self.nodes.common_weights @ given_common)
         return chance
 
     def transform(self) -> Array:
