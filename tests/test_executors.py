@@ -15,6 +15,7 @@ from distributed import Client, LocalCluster
 
 import creditwave as cw
 from creditwave import blocks, papers
+from creditwave.adaptive.quadrature import integral
 
 BOOK, MODEL = papers.leitao("P1", factors=5, nu=7)
 METHODS = [cw.MonteCarlo(60_000, seed=3), cw.Adaptive(rtol=3e-3, seed=3)]
@@ -23,6 +24,12 @@ METHODS = [cw.MonteCarlo(60_000, seed=3), cw.Adaptive(rtol=3e-3, seed=3)]
 def numbers(method, executor=None):
     r = cw.risk(BOOK, MODEL, 0.99, method, contributions=True, executor=executor)
     return np.r_[r.var, r.es, r.var_error, r.es_error, r.var_contributions, r.es_contributions]
+
+
+def assert_no_task_carries_the_book(watched):
+    """A task carries its own points, whatever the size of the book, and little else."""
+    points = integral._BLOCK_POINTS * (MODEL.factors + 1) * 8
+    assert np.median(watched.sizes) - points < MODEL._weights.nbytes / 10
 
 
 class Watched(Executor):
@@ -64,7 +71,7 @@ def test_processes_give_the_local_result_and_tasks_do_not_carry_the_book(local):
         for method in METHODS:
             watched = Watched(pool)
             assert np.array_equal(numbers(method, watched), local[method])
-            assert np.median(watched.sizes) < MODEL._weights.nbytes / 10
+            assert_no_task_carries_the_book(watched)
 
 
 def test_a_worker_that_cannot_see_the_file_is_sent_the_data_once(monkeypatch):
@@ -81,7 +88,7 @@ def test_dask_gives_the_local_result_even_when_a_worker_dies(local, client, meth
     client.wait_for_workers(2)
     watched = Watched(client.get_executor())
     assert np.array_equal(numbers(method, watched), local[method])
-    assert np.median(watched.sizes) < MODEL._weights.nbytes / 10
+    assert_no_task_carries_the_book(watched)
 
     before = set(client.run(os.getpid).values())
 

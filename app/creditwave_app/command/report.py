@@ -21,7 +21,7 @@ from creditwave_app.tapes import saved
 _RISK, _EXPOSURE = "#0072B2", "#E69F00"
 _POINTS, _LARGE_BOOK = 1_000, 10_000
 _STYLE = f"""
-body {{ font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff; max-width: 60rem;
+body {{ font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff; max-width: 68rem;
        margin: 2rem auto; padding: 0 1rem }}
 h1 {{ font-size: 1.6rem; margin-bottom: 0 }} h2 {{ font-size: 1.15rem; margin: 2.2rem 0 .4rem }}
 p {{ margin: .4rem 0; color: #555; overflow-wrap: anywhere }}
