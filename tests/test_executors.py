@@ -26,9 +26,9 @@ def numbers(method, executor=None):
     return np.r_[r.var, r.es, r.var_error, r.es_error, r.var_contributions, r.es_contributions]
 
 
-def assert_no_task_carries_the_book(watched):
-    """A task carries its own points, whatever the size of the book, and little else."""
-    points = integral._BLOCK_POINTS * (MODEL.factors + 1) * 8
+def assert_no_task_carries_the_book(watched, method):
+    """A task of `Adaptive` carries its own points, whatever the size of the book."""
+    points = integral._BLOCK_POINTS * (MODEL.factors + 1) * 8 * isinstance(method, cw.Adaptive)
     assert np.median(watched.sizes) - points < MODEL._weights.nbytes / 10
 
 
@@ -71,7 +71,7 @@ def test_processes_give_the_local_result_and_tasks_do_not_carry_the_book(local):
         for method in METHODS:
             watched = Watched(pool)
             assert np.array_equal(numbers(method, watched), local[method])
-            assert_no_task_carries_the_book(watched)
+            assert_no_task_carries_the_book(watched, method)
 
 
 def test_a_worker_that_cannot_see_the_file_is_sent_the_data_once(monkeypatch):
@@ -88,12 +88,12 @@ def test_dask_gives_the_local_result_even_when_a_worker_dies(local, client, meth
     client.wait_for_workers(2)
     watched = Watched(client.get_executor())
     assert np.array_equal(numbers(method, watched), local[method])
-    assert_no_task_carries_the_book(watched)
+    assert_no_task_carries_the_book(watched, method)
 
     before = set(client.run(os.getpid).values())
 
     def end_a_worker(task):
-        if task == 8:
+        if task == 2:
             os.kill(min(before), signal.SIGKILL)
 
     assert np.array_equal(numbers(method, Watched(watched.inner, end_a_worker)), local[method])
