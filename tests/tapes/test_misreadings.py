@@ -62,6 +62,12 @@ def test_no_false_alarm(line):
     assert found.book.count.sum() == len(pd.read_csv(line.split()[0]))
 
 
+def test_a_count_of_1_and_2_may_be_either_and_is_asked_about():
+    found = tape("Count,EAD,PD,LGD / 1,100,0.01,0.45 / 2,200,0.02,0.45")
+    assert found.codes == ["pools"]
+    assert {found.follow(choice).book.count.sum() for choice in (0, 1)} == {2, 3}
+
+
 def test_labels_tell_the_loans_apart():
     assert list(reading("pool-label.csv").book.names) == [f"T10{n}" for n in range(1, 7)]
 
