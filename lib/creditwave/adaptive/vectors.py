@@ -30,6 +30,8 @@ from numba.extending import (
 from creditwave.checks import Array
 
 WIDTH = 32  # scenarios: several registers, so that one need not wait for another's result
+# In single precision smaller numbers become 0, since their products would be subnormal, and slow.
+NEGLIGIBLE = 1e-18
 _CACHE_LINE = 64  # bytes
 
 Vector = Any  # for annotations; vectors exist in compiled code only

@@ -15,12 +15,12 @@ from creditwave.adaptive.laws.small_loans import (
     SmallLoans,
 )
 from creditwave.adaptive.reduction.groups import Groups
+from creditwave.adaptive.vectors import NEGLIGIBLE
 from creditwave.checks import Array
 
 # Below these sizes 2 and 4 cumulants do: the next one moves the VaR by under 2e-5 of itself.
 _SIZE_FOR_TWO = 0.05
 _SIZE_FOR_FOUR = 0.8
-_VANISHED = 1e-18  # smaller numbers become 0, since their products would be subnormal, and slow
 _WORTH_REMEMBERING = 1024  # classes; fewer are summed as fast as they are looked up
 _REMEMBERED = 1024  # tiles whose cumulants are kept: contributions revisit the VaR's scenarios
 
@@ -94,7 +94,7 @@ class DirectSums:
         term = self.groups.count
         for r in range(ORDER):
             term = term * self.size
-            powers[:, r] = np.bincount(self.groups.class_of, term * (term > _VANISHED))
+            powers[:, r] = np.bincount(self.groups.class_of, term * (term > NEGLIGIBLE))
         return powers
 
     def cumulants(self, scenarios: Scenarios) -> Array:
@@ -122,7 +122,9 @@ class DirectSums:
     ) -> Array:
         """The same for equal runs of the scenarios, as (replicates, functionals, groups)."""
         packed = scenarios.packed()
-        packed_weights = vectors.pack(np.where(np.abs(weights) > _VANISHED, weights, 0), np.float32)
+        packed_weights = vectors.pack(
+            np.where(np.abs(weights) > NEGLIGIBLE, weights, 0), np.float32
+        )
         scratch = Scratch.new()
         out = np.zeros((replicates, len(self.size), len(weights)), np.float32)
         for law, loans in zip(self.groups.classes.laws, self._loans, strict=True):

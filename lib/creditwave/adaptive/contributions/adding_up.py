@@ -74,9 +74,14 @@ def _scaled(
     the variances of their defaults: a loan that surely defaults takes none of it.
     """
     scaled = share_out(rates, amounts, total)
-    variance = scaled * (1 - scaled)
-    from_total = variance * (error_of_total / (variance @ amounts + 1e-300))
-    return scaled, np.sqrt(errors**2 + (scaled - rates) ** 2 + from_total**2)
+    from_total = scaled * (1 - scaled)
+    from_total *= error_of_total / (from_total @ amounts + 1e-300)
+
+    # In place, since for a million groups new arrays cost more than the arithmetic.
+    squares = np.square(from_total, out=from_total)
+    squares += errors**2
+    squares += (scaled - rates) ** 2
+    return scaled, np.sqrt(squares, out=squares)
 
 
 def share_out(rates: Array, amounts: Array, total: float) -> Array:

@@ -25,13 +25,12 @@ from creditwave.adaptive.laws.small_loans import ORDER
 from creditwave.adaptive.quadrature import lines
 from creditwave.adaptive.quadrature.integral import Sums
 from creditwave.adaptive.reduction.groups import Groups
-from creditwave.adaptive.vectors import absolute, if_less, load, single, store
+from creditwave.adaptive.vectors import NEGLIGIBLE, absolute, if_less, load, single, store
 from creditwave.checks import Array
 from creditwave.compiled import vector_kernel
 from creditwave.inversion.filtered import Functional
 
 _FINE = slice(2)  # the events at the full resolution, which are all that most groups need
-_VANISHED = 1e-18  # smaller numbers become 0, since their products would be subnormal, and slow
 # The work of a scenario, over that for VaR and ES.
 _WORK_FOR_ALL = 2.5
 _WORK_FOR_MEMBERS = 1.5
@@ -209,4 +208,4 @@ def _weigh(values: Array, weights: Array, out: Array) -> None:
         for k in range(values.shape[1]):
             value = load(values, (v, k)) * weight
             size = absolute(value.real) + absolute(value.imag)
-            store(out, (v, k), single(if_less(size, _VANISHED, 0j, value)))
+            store(out, (v, k), single(if_less(size, NEGLIGIBLE, 0j, value)))

@@ -27,24 +27,34 @@ def with_contributions(
     """`details["beyond_tolerance"]` holds the rows that miss their tolerance, the worst first."""
     rates = allocation.rates
     errors = allocation.errors
-    in_tolerances = allocation.in_tolerances[group_of_row]
-    missed = np.flatnonzero(in_tolerances > 1)
+
+    def by_row(rates_of_groups: Array) -> Array:
+        amounts = rates_of_groups.take(group_of_row)
+        amounts *= largest_loss
+        return amounts
 
     details = {
         **estimate.details,
-        "beyond_tolerance": missed[np.argsort(-in_tolerances[missed], kind="stable")],
+        "beyond_tolerance": _rows_beyond_tolerance(allocation, group_of_row),
         "var_contribution_error": _largest_relative(errors.var, allocation.allowed.var, rates.var),
         "es_contribution_error": _largest_relative(errors.es, allocation.allowed.es, rates.es),
     }
     return replace(
         estimate,
-        var_contributions=largest_loss * rates.var[group_of_row],
-        es_contributions=largest_loss * rates.es[group_of_row],
-        var_contribution_errors=largest_loss * errors.var[group_of_row],
-        es_contribution_errors=largest_loss * errors.es[group_of_row],
+        var_contributions=by_row(rates.var),
+        es_contributions=by_row(rates.es),
+        var_contribution_errors=by_row(errors.var),
+        es_contribution_errors=by_row(errors.es),
         notes=_notes(estimate, allocation, largest_loss, group_of_row),
         details=details,
     )
+
+
+def _rows_beyond_tolerance(allocation: Allocation, group_of_row: Array) -> Array:
+    """The worst first."""
+    in_tolerances = allocation.in_tolerances
+    rows = np.flatnonzero((in_tolerances > 1)[group_of_row])
+    return rows[np.argsort(-in_tolerances[group_of_row[rows]], kind="stable")]
 
 
 def _largest_relative(errors: Array, allowed: Array, rates: Array) -> float:

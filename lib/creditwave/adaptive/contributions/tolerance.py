@@ -36,7 +36,10 @@ class Tolerance:
         mean_lgd = groups.classes.mean[groups.class_of[index]]
         expected_rate = np.maximum(groups.pd[index], _LEAST_PD) * mean_lgd
         portfolio_rate = self.measures.es / groups.total
-        floor = np.minimum(_OF_PORTFOLIO * portfolio_rate, expected_rate)
+        floor = np.minimum(_OF_PORTFOLIO * portfolio_rate, expected_rate, out=expected_rate)
         es = np.clip(rates.es, floor, 1)
-        var = np.clip(rates.var, np.maximum(floor, _OF_ES_RATE * es), 1)
-        return ByMeasure(self.relative.var * var, self.relative.es * es)
+        floor = np.maximum(floor, _OF_ES_RATE * es, out=floor)
+        var = np.clip(rates.var, floor, 1, out=floor)
+        var *= self.relative.var
+        es *= self.relative.es
+        return ByMeasure(var, es)

@@ -30,7 +30,7 @@ _NEARBY = 2  # widths of the filter, over which its waves pass through a peak
 _PASSED = 3.0  # the frequency up to which the sharp filter sees steps, times its width
 _SLACK = 0.05  # widths: at a lone atom the Gaussian bound is tight, and read between grid points
 _DENSITY_POINTS = 9  # at which the density is looked up across the VaR's interval
-VOUCHED = 1 / 16  # of rtol: the checks are sized for rtol, and vouch for no less
+_VOUCHED = 1 / 16  # of rtol: the checks are sized for rtol, and vouch for no less
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +94,7 @@ class Inversion:
         var = min(self._attainable(near.crossing, window.unit), losses[-1])
         es = var + window.excess(var, SHARP)(spectra) / level
         es_bias = near.at_crossing(width * near.bias + near.density * hidden**2) / level
-        es_bias += VOUCHED * self.job.rtol * abs(es.mean())
+        es_bias += _VOUCHED * self.job.rtol * abs(es.mean())
         return _Filtered(whole, near, near.crossing, hidden, es, es_bias)
 
     def _measures(self, window: Window, filtered: _Filtered) -> Measures:

@@ -77,9 +77,9 @@ class Loadings(NamedTuple):
         """The systematic terms, as (classes, scenarios), for factors as (factors, scenarios)."""
         if not self.is_sparse:
             return self.values @ factors
-        terms = self.values[:, :1] * factors[self.columns[:, 0]]
+        terms = self.values[:, :1] * factors.take(self.columns[:, 0], axis=0)
         for value, column in zip(self.values.T[1:], self.columns.T[1:], strict=True):
-            terms += value[:, None] * factors[column]
+            terms += value[:, None] * factors.take(column, axis=0)
         return terms
 
     def variances(self, covariance: Array) -> Array:

@@ -104,4 +104,5 @@ class LossLaw(ABC):
 
 def standardised(threshold: Array, obligors: Obligors, rows: Array) -> Array:
     """These rows' thresholds, in units of their idiosyncratic standard deviation."""
-    return np.clip(threshold[rows] / obligors.idiosyncratic[rows], -CERTAIN, CERTAIN)
+    ratios = (threshold / obligors.idiosyncratic)[rows]
+    return ratios.clip(-CERTAIN, CERTAIN, out=ratios)

@@ -6,6 +6,7 @@ import numpy as np
 
 from creditwave.adaptive.laws.choice import LAWS
 from creditwave.adaptive.laws.defaults import ROWS_AT_A_TIME, Loadings
+from creditwave.adaptive.laws.law import LossLaw
 from creditwave.adaptive.reduction.axes import basis
 from creditwave.adaptive.reduction.classes import Classes
 from creditwave.adaptive.reduction.groups import Groups
@@ -21,34 +22,44 @@ def reduce_portfolio(obligors: Obligors) -> tuple[Groups, Array]:
     obligors = _as_sectors(obligors)
     precision = np.float64 if obligors.count.sum() <= FEW_LOANS else np.float32
     loss = obligors.largest_loss / obligors.count
+    laws, order, starts_class = _sorted_by_law(obligors, loss, precision)
 
-    laws, orders, class_starts = [], [], []
-    for law in LAWS:
-        rows = np.flatnonzero(law.applies(obligors))
-        if len(rows):
-            members = obligors if len(rows) == len(obligors) else obligors.take(rows)
-            order, starts_class = _sorted_by_class(members, law.traits(members), loss[rows])
-            laws.append(law.of(members, order[starts_class]).astype(precision))
-            orders.append(rows[order])
-            class_starts.append(starts_class)
-    order = np.concatenate(orders)
-    starts_class = np.concatenate(class_starts)
-    del rows, orders  # they are as long as the portfolio
-
-    starts_group = starts_class | np.r_[True, np.diff(loss[order]) != 0]
+    loss = loss[order]
+    starts_group = starts_class.copy()
+    starts_group[1:] |= loss[1:] != loss[:-1]
     group_of_row = np.empty(len(obligors), np.int64)
     group_of_row[order] = np.cumsum(starts_group) - 1
-    first_rows = order[starts_group]
+    first_of_group = np.flatnonzero(starts_group)
+
     groups = Groups(
-        classes=Classes(_loadings(obligors, order[starts_class], precision), tuple(laws)),
+        classes=Classes(_loadings(obligors, order[starts_class], precision), laws),
         basis=basis(obligors),
         nu=obligors.nu,
-        class_of=(np.cumsum(starts_class) - 1)[starts_group],
-        loss=loss[first_rows],
-        count=np.add.reduceat(obligors.count[order], np.flatnonzero(starts_group)),
-        pd=obligors.pd[first_rows],
+        class_of=np.cumsum(starts_class[first_of_group]) - 1,
+        loss=loss[first_of_group],
+        count=np.add.reduceat(obligors.count[order], first_of_group),
+        pd=obligors.pd[order[first_of_group]],
     )
     return groups, group_of_row
+
+
+def _sorted_by_law(
+    obligors: Obligors, loss: Array, precision: type
+) -> tuple[tuple[LossLaw, ...], Array, Array]:
+    """The laws in force, the rows in the order of law and class, and which rows start a class."""
+    laws = []
+    orders = []
+    class_starts = []
+    for law in LAWS:
+        rows = np.flatnonzero(law.applies(obligors))
+        if len(rows) == 0:
+            continue
+        members = obligors if len(rows) == len(obligors) else obligors.take(rows)
+        order, starts_class = _sorted_by_class(members, law.traits(members), loss[rows])
+        laws.append(law.of(members, order[starts_class]).astype(precision))
+        orders.append(rows[order])
+        class_starts.append(starts_class)
+    return tuple(laws), np.concatenate(orders), np.concatenate(class_starts)
 
 
 def _as_sectors(obligors: Obligors) -> Obligors:
@@ -93,11 +104,13 @@ def _sort_key(sector: Array | None, traits: list[Array], weights: Array) -> Arra
 
 def _loadings(obligors: Obligors, rows: Array, precision: type) -> Loadings:
     """Those of these rows, scaled as `laws.defaults` takes them."""
-    scale = -1 / obligors.idiosyncratic[rows, None]
+    scale = -1 / obligors.idiosyncratic
     if obligors.sector is not None:
-        values = obligors.weights[rows, None] * scale
-        return Loadings(values.astype(precision), obligors.sector[rows, None].astype(np.int32))
+        values: Array = (obligors.weights * scale).astype(precision)[rows]
+        sectors = obligors.sector.astype(np.int32)[rows]
+        return Loadings(values[:, None], sectors[:, None])
 
+    scale = scale[rows, None]
     values = np.empty((len(rows), obligors.factors), precision)
     for start in range(0, len(rows), ROWS_AT_A_TIME):
         block = slice(start, start + ROWS_AT_A_TIME)

@@ -46,16 +46,16 @@ def second_look(solution: Solution) -> Solution:
     """
     task = solution.task
     measures = solution.estimate
-    is_exact = isinstance(task, Enumeration) or task.bands.window.exact
-    job = focused(task.job, measures, is_exact)
+    filtered = task if isinstance(task, Fourier) and not task.bands.window.exact else None
+    job = focused(task.job, measures, is_exact=filtered is None)
     if job is None or measures.error <= job.rtol * (1 - job.groups.origin / measures.var):
         return solution
-    if isinstance(task, Enumeration) or task.bands.window.exact:
+    if filtered is None:
         further: Solution = refine(task, max(job.rtol, 2 * ROUNDING), _FOCUS_SHARE * job.work_limit)
         return further if further.estimate.error <= task.job.rtol else solution
 
     rough_var = measures.high - job.groups.origin
-    closer = refine_measures(Fourier.around(job, task.invert.pilot, rough_var), _FOCUS_SHARE)
+    closer = refine_measures(Fourier.around(job, filtered.invert.pilot, rough_var), _FOCUS_SHARE)
     moved = closer.estimate.moved_by(job.groups.origin)
     agrees = moved.low <= measures.high and measures.low <= moved.high
     return closer if agrees and moved.error <= measures.error else solution
