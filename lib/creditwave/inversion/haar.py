@@ -24,11 +24,19 @@ class HaarExpansion:
 
     tail: Array
     radius: float
-    _shift: int = 0
+    _is_as_printed: bool = False
 
     def as_printed(self) -> Self:
-        """The paper's tables take VaR and ES from the cell above the one that its text defines."""
-        return replace(self, _shift=1)
+        """The expansion with the rule for VaR and ES that the paper's tables follow.
+
+        Let k be the first bin whose height F[k] reaches alpha, and J the number of bins. Then
+
+            VaR = (k + 1.5) / J
+            ES = (1 - alpha VaR - (F[k] / 2 + F[k + 2] + ... + F[J - 1]) / J) / (1 - alpha).
+
+        Equations 43 and 45 have k + 0.5, and sum from F[k + 1] on. We inferred this from Table 4.
+        """
+        return replace(self, _is_as_printed=True)
 
     @property
     def midpoints(self) -> Array:
@@ -36,15 +44,19 @@ class HaarExpansion:
         return (np.arange(len(self.tail)) + 0.5) / len(self.tail)
 
     def cell(self, alpha: float) -> int:
-        """The cell in which the distribution reaches alpha, by the bisection of section 4.2."""
-        below, above = -1, len(self.tail) - 1
+        """The bin that holds the VaR: by the bisection of section 4.2, or as the tables have it."""
+        last = len(self.tail) - 1
+        if self._is_as_printed:
+            return min(self._first_to_reach(alpha) + 1, last)
+        below = -1
+        above = last
         while above - below > 1:
             middle = (below + above + 1) // 2
             if self.tail[middle] <= 1 - alpha:
                 above = middle
             else:
                 below = middle
-        return min(above + self._shift, len(self.tail) - 1)
+        return above
 
     def var(self, alpha: float) -> float:
         """Equation 43: the midpoint of that cell."""
@@ -72,9 +84,18 @@ class HaarExpansion:
         s = _contour(cells, self.radius)
         return s, weights / np.expm1(-s / cells)
 
+    def _first_to_reach(self, alpha: float) -> int:
+        """The first bin in which the distribution reaches alpha, or else the last bin."""
+        return int(np.argmax(np.append(self.tail[:-1] <= 1 - alpha, True)))
+
     def _area_beyond(self, alpha: float) -> Array:
-        cells = len(self.tail)
-        return np.clip(np.arange(cells) - self.cell(alpha) + 0.5, 0, 1) / cells
+        """Each bin's weight in the area under the tail. One bin counts half."""
+        bins = len(self.tail)
+        var_bin = self.cell(alpha)
+        weights = (np.arange(bins) > var_bin) / bins
+        halved_bin = self._first_to_reach(alpha) if self._is_as_printed else var_bin
+        weights[halved_bin] = 0.5 / bins
+        return weights
 
 
 def invert(

@@ -26,7 +26,7 @@ class HaarQuadrature:
     """WA and WA-HL: one factor, integrated on `hermite` nodes, times `laguerre` in the t copula.
 
     The loss is resolved to 2^-scale of the total loss at default. `convention="printed"` takes
-    VaR and ES from the cell above that of section 4.2, as the paper's tables do.
+    VaR and ES by the rule that the paper's tables follow, one bin above that of section 4.2.
     """
 
     scale: int = 10
