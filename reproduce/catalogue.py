@@ -22,6 +22,11 @@ class Paper(NamedTuple):
     tables: int
     figures: int
 
+    @property
+    def first_author(self) -> str:
+        """The paper's short name."""
+        return self.authors.split()[0].rstrip(",")
+
 
 PAPERS = {
     "ishitani": Paper(

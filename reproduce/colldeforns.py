@@ -10,13 +10,16 @@ from creditwave import papers
 from creditwave.checks import Array
 from creditwave.methods.haar import MAX_SCALE
 from creditwave.result import Result
+from reproduce import joint
 from reproduce.study import Study
 from reproduce.timing import timed
-from reproduce.verdicts import Table
+from reproduce.verdicts import Remarks, Table
 
 # By book or level, and by scale or "MC": one line of VaR and ES for each draw.
 Found = Mapping[tuple[str, int | str], Array]
 MEASURES = "VaR", "ES"
+BIN_RULE = "bin rule"  # the inferred input: see `HaarExpansion.as_printed`
+_DECIMALS = 4  # of the published VaRs
 
 
 def require_settings(study: Study, scales: Sequence[int], **counts: Any) -> None:
@@ -70,7 +73,10 @@ def risk_table(
     random: bool,
     cause: str = "",
 ) -> Table:
-    """Table 2, 4 or 6. `random` says whether the wavelet rows rest on drawn loadings."""
+    """Table 2, 4 or 6. `random` says whether the wavelet rows rest on drawn loadings.
+
+    The rows that do not are those of Table 4, from which we inferred the bin rule.
+    """
     scales = sorted({scale for _, scale in found if isinstance(scale, int)}, reverse=True)
 
     def layout(row: str, column: str) -> tuple[str, tuple[str, str]]:
@@ -87,24 +93,60 @@ def risk_table(
         corner="Method",
     )
     relative = errors(found, scales[0])
+    of_wavelets: Remarks = {"cause": cause, "inferred": [BIN_RULE]}
+    if not random:
+        of_wavelets["used_to_infer"] = BIN_RULE
+    of_errors: Remarks = {"cause": cause, "inferred": [BIN_RULE], "derived": True}
+
     for (case, scale), values in found.items():
         row = f"{case} MC" if scale == "MC" else f"{case} m={scale}"
         for i, measure in enumerate(MEASURES):
             true = getattr(truth[case], measure.lower())
-            if random or scale == "MC":
+            if scale == "MC":
                 table.noisy(row, measure, values[:, i], true=true)
+            elif random:
+                table.noisy(row, measure, values[:, i], **of_wavelets | {"true": true})
             else:
-                table.exact(row, measure, values[0, i], true=true, cause=cause)
+                table.exact(row, measure, values[0, i], **of_wavelets | {"true": true})
             if (error := relative.get((case, scale))) is None:
                 continue
             if random:
-                table.noisy(row, f"{measure} error", error[:, i], log=True, cause=cause)
+                table.noisy(row, f"{measure} error", error[:, i], log=True, **of_errors)
             else:
-                table.exact(row, f"{measure} error", error[0, i], cause=cause)
+                table.exact(row, f"{measure} error", error[0, i], **of_errors)
     for case, result in truth.items():
         for measure, true in zip(MEASURES, (result.var, result.es), strict=True):
-            table.beside("True (ours)", (_group(case), measure), true or np.nan, "{:.4f}")
+            table.beside("True", (_group(case), measure), true or np.nan, "{:.4f}")
+        if random:
+            _test_the_vars_jointly(table, case, scales, found)
     return table
+
+
+def as_published(var_by_scale: Sequence[Array]) -> Array:
+    """The VaRs at each scale, as (draws, scales), to the paper's digits."""
+    return np.transpose(var_by_scale).round(_DECIMALS)
+
+
+def with_doubled_errors(var_by_scale: Array) -> Array:
+    """Wrong VaRs for the joint test to reject: twice as far from that of the finest scale.
+
+    Any test would reject VaRs that were doubled themselves.
+    """
+    finest = var_by_scale[0]
+    return (finest + 2 * (var_by_scale - finest)).round(_DECIMALS)
+
+
+def _test_the_vars_jointly(table: Table, case: str, scales: Sequence[int], found: Found) -> None:
+    """A VaR is the middle of a bin, so the draws give few distinct sets of VaRs."""
+    rows = [f"{case} m={scale}" for scale in scales]
+    table.jointly(
+        f"the VaRs at all scales for {_group(case).removeprefix('Portfolio ')}",
+        joint.FREQUENCY,
+        places=[(row, "VaR") for row in rows],
+        draws=as_published([found[case, scale][:, 0] for scale in scales]),
+        decides=[(row, "VaR error") for row in rows[1:]],
+        doubled=with_doubled_errors,
+    )
 
 
 def time_table(

@@ -1,43 +1,69 @@
-"""A table in the paper's rows and columns, as text, HTML, Markdown and CSV."""
+"""A table in the paper's rows and columns. `formats` and `latex` write it out."""
 
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from html import escape
 from itertools import groupby
 from typing import Any, NamedTuple
 
-from reproduce.files import ReproductionError, csv_text
+from reproduce.files import ReproductionError
+from reproduce.words import heading
 
-MARKS = {"differs": "✗", "inconclusive": "?"}
-LEGEND = {
-    "differs": "✗ differs.",
-    "inconclusive": "? inconclusive: our interval holds print, but is too wide to test it.",
-    "timing": "Times come from different machines and are not judged.",
+Row = dict[str, Any]
+
+# The words under a pair of values, and what each means
+MEANINGS = {
+    "matches": "ours rounds to the published value",
+    "agrees": "the published value lies within our sampling range",
+    "agrees jointly": "that range is too wide for a test of one value, but a joint test passes",
+    "undecided": "the published value lies within our range, which is too wide to confirm it",
+    "differs": "the published value lies outside our range",
+    "used to infer": "we inferred an input from this value, so its agreement proves nothing",
+}
+_WORD_OF_VERDICT = {
+    "match": "matches",
+    "within-noise": "agrees",
+    "calibrated": "agrees",
+    "inconclusive": "undecided",
 }
 _DETAILS = {"tolerance": "tolerance", "true value": "reference"}
-# Translucent, so that the text stays legible on a light and on a dark page.
-SHADES = {"differs": "rgba(213, 94, 0, 0.22)", "inconclusive": "rgba(150, 150, 150, 0.2)"}
+PUBLISHED = "Published"
+OURS = "Ours"
+VERDICT = "Verdict"
 
 
 class Cell(NamedTuple):
-    """Our value, print, the verdict, a footnote's number, and what a tooltip adds."""
+    """One place in the paper's table."""
 
     ours: str = ""
     published: str = ""
-    verdict: str = ""
+    verdict: str = ""  # as in results.csv
+    shown: str = ""  # our value in the format of the published one
+    words: str = ""  # the verdict in words
+    footnote: str = ""
+    details: str = ""  # for a tooltip
+
+
+class Entry(NamedTuple):
+    """One place in the table as it is shown."""
+
+    text: str = ""
     footnote: str = ""
     details: str = ""
 
-    @property
-    def marked(self) -> str:
-        """Our value, with the mark of anything but a pass."""
-        return f"{self.ours} {MARKS.get(self.verdict, '')}".strip()
+
+class Line(NamedTuple):
+    """A line as it is shown. A row of the paper takes three: published, ours, and the verdict."""
+
+    source: str  # PUBLISHED, OURS or VERDICT; empty in a table of inputs
+    entries: list[Entry]
 
 
 @dataclass
 class Grid:
-    """An exhibit: each column's group and heading, the lines of cells, and the notes below."""
+    """An exhibit: each column's group and heading, the rows of cells, and the notes below.
+
+    The first column holds the rows' labels.
+    """
 
     exhibit: str
     caption: str
@@ -56,144 +82,107 @@ class Grid:
         return [" ".join(filter(None, column)) for column in self.columns]
 
     @property
-    def groups(self) -> list[tuple[str, int]]:
-        """The upper line of a two-line header, with the columns that each entry spans."""
-        groups = [group for group, _ in self.columns]
-        return [(group, len(list(run))) for group, run in groupby(groups)] if any(groups) else []
+    def compares(self) -> bool:
+        """Whether it holds any published result."""
+        return any(cell.published for line in self.lines for cell in line)
+
+    def blocks(self) -> Iterator[tuple[str, list[Line]]]:
+        """Each row's label, and the lines that show its cells."""
+        for label, *cells in self.lines:
+            yield label.ours, _lines(cells, OURS if self.compares else "")
 
 
-def heading(exhibit: str) -> str:
-    """ "Table 4" for "table-04"."""
-    return exhibit.replace("-0", "-").replace("-", " ").capitalize()
+def spans(columns: Sequence[tuple[str, str]]) -> list[tuple[str, int]]:
+    """The upper line of a two-line header, with the number of columns under each entry."""
+    groups = [group for group, _ in columns]
+    return [(group, len(list(run))) for group, run in groupby(groups)] if any(groups) else []
 
 
-def grid(records: Sequence[dict[str, Any]]) -> Grid:
-    """One exhibit, from the records of all the cells that show a part of it."""
+def grid(records: Sequence[Row]) -> Grid:
+    """One exhibit, from the records of all the notebook cells that show a part of it."""
     exhibit = records[0]["exhibit"]
-    caption = ". ".join(_unique(record["caption"].rstrip(".") for record in records))
     if records[0]["kind"] == "inputs":
         header, *body = records[0]["cells"]
-        lines = [[Cell(text) for text in line] for line in body]
+        lines = [[Cell(text, shown=text) for text in line] for line in body]
         return Grid(exhibit, records[0]["caption"], [("", name) for name in header], lines)
 
     rows = [row for record in records for row in record["rows"]]
-    placed = {tuple(row.get("at", [row["row"], "", row["column"]])): row for row in rows}
-    if len(placed) < len(rows):
+    row_at = {tuple(row["at"]): row for row in rows}
+    if len(row_at) < len(rows):
         raise ReproductionError(f"{exhibit} has two values for one row and column")
-    labels = _ordered([at[0] for at in placed], [r.get("row_order", []) for r in records])
-    columns = _ordered(
-        [at[1:] for at in placed], [map(tuple, r.get("column_order", [])) for r in records]
-    )
-    table = [[placed.get((label, *column)) for column in columns] for label in labels]
+    labels = _ordered([at[0] for at in row_at], [r["row_order"] for r in records])
+    columns = _ordered([at[1:] for at in row_at], [map(tuple, r["column_order"]) for r in records])
+    table = [[row_at.get((label, *column)) for column in columns] for label in labels]
+
+    # A note that holds for every value needs no number.
     compared = [row for line in table for row in line if row and row["published"]]
-    texts = _unique(filter(None, map(_footnote, compared)))
-    general = [text for text in texts if all(_footnote(row) == text for row in compared)]
+    texts = _unique(row["footnote"] for row in compared if row.get("footnote"))
+    general = [text for text in texts if all(row.get("footnote") == text for row in compared)]
     numbers = {} if general else {text: str(i) for i, text in enumerate(texts, 1)}
+    notes = _legend(compared) + general
+    notes += [f"[{number}] {text}" for text, number in numbers.items()]
+    if any(row.get("derived") for row in compared):
+        notes.append("The relative errors follow from other published values, so are not counted.")
+    notes += [_joint_test(test) for record in records for test in record.get("joint_tests", [])]
+
     lines = [
         [Cell(label), *(_cell(row, numbers) if row else Cell() for row in line)]
         for label, line in zip(labels, table, strict=True)
     ]
-    corner = next(filter(None, (record.get("corner") for record in records)), "")
-    notes = [_legend({row["verdict"] for row in compared})] if compared else []
-    notes += general + [f"[{number}] {text}" for text, number in numbers.items()]
+    caption = ". ".join(_unique(record["caption"].rstrip(".") for record in records))
+    corner = next(filter(None, (record["corner"] for record in records)), "")
     return Grid(exhibit, caption, [("", corner), *columns], lines, notes)
 
 
-def bundle(table: Grid) -> dict[str, str]:
-    """The table as a notebook's output."""
-    return {"text/plain": _text(table), "text/html": _html(table)}
+def in_words(row: Row) -> str:
+    """The verdict on a published value, as a table shows it."""
+    if row.get("repeats"):
+        return f"see {heading(row['repeats'])}"
+    if "differs" in (row["verdict"], row.get("joint_verdict")):
+        return "differs"
+    if row.get("used_to_infer"):
+        return "used to infer"
+    if row["verdict"] == "inconclusive" and row.get("joint_verdict"):
+        return "agrees jointly"
+    return _WORD_OF_VERDICT.get(row["verdict"], "")
 
 
-def markdown(table: Grid) -> str:
-    """The table and its notes, without the title."""
-
-    def show(cell: Cell) -> str:
-        text = plain(cell.marked)
-        text = f"**{text}**" if cell.verdict == "differs" else text
-        text += f"<sup>{cell.footnote}</sup>" * bool(cell.footnote)
-        return text + f" ({cell.published})" * bool(cell.published)
-
-    lines = [list(map(plain, table.headings)), *(list(map(show, line)) for line in table.lines)]
-    notes = re.sub(r"(^| )\[(\d+)\] ", r"\1<sup>\2</sup>", plain(" ".join(table.notes)))
-    return "\n\n".join(filter(None, [markdown_table(lines), notes]))
-
-
-def csv(table: Grid) -> str:
-    """The table for a spreadsheet: a column with published values becomes three."""
-    lines: list[list[str]] = [[] for _ in range(len(table.lines) + 1)]
-    for i, name in enumerate(table.headings):
-        cells = [line[i] for line in table.lines]
-        width = 3 if any(cell.published for cell in cells) else 1
-        header = [name or "row", f"{name} published", f"{name} verdict"]
-        for line, texts in zip(lines, [header, *cells], strict=True):
-            line += texts[:width]
-    return csv_text(lines)
+def _cell(row: Row, footnote_numbers: dict[str, str]) -> Cell:
+    details = [f"{name} {row[key]}" for name, key in _DETAILS.items() if row[key]]
+    return Cell(
+        ours=row["reproduced"],
+        published=row["published"],
+        verdict=row["verdict"],
+        shown=row.get("shown") or row["reproduced"],
+        words=in_words(row),
+        footnote=footnote_numbers.get(row.get("footnote", ""), ""),
+        details=", ".join(details),
+    )
 
 
-def markdown_table(lines: Sequence[Sequence[str]]) -> str:
-    """Lines of Markdown as a table, the first as its header."""
-    header, *body = ("| " + " | ".join(line) + " |" for line in lines)
-    return "\n".join([header, "|" + "---|" * len(lines[0]), *body])
+def _lines(cells: Sequence[Cell], our_source: str) -> list[Line]:
+    published = Line(PUBLISHED, [Entry(cell.published) for cell in cells])
+    ours = Line(our_source, [Entry(cell.shown, cell.footnote, cell.details) for cell in cells])
+    verdicts = Line(VERDICT, [Entry(cell.words) for cell in cells])
+    lines = [published, ours, verdicts]
+    return [line for line in lines if line is ours or any(entry.text for entry in line.entries)]
 
 
-def plain(text: str) -> str:
-    """Text on one line, which Markdown shows as it is."""
-    return re.sub(r"([|*$]|<(?=[A-Za-z/]))", r"\\\1", " ".join(text.split()))
-
-
-def _cell(row: dict[str, Any], footnotes: dict[str, str]) -> Cell:
-    details = [row["verdict"]]
-    details += [f"{name} {row[key]}" for name, key in _DETAILS.items() if row[key]]
-    footnote = footnotes.get(_footnote(row), "")
-    summary = ", ".join(filter(None, details))
-    return Cell(row["reproduced"], row["published"], row["verdict"], footnote, summary)
-
-
-def _footnote(row: dict[str, Any]) -> str:
-    return row.get("footnote", row["note"])
-
-
-def _legend(verdicts: set[str]) -> str:
-    parts = ["Ours, with the published value in brackets."]
+def _legend(compared: Sequence[Row]) -> list[str]:
+    verdicts = {row["verdict"] for row in compared}
     if verdicts == {""}:
-        parts.append("No verdicts: these parameters are not the paper's.")
-    elif verdicts - set(LEGEND):
-        parts.append("Unmarked pairs pass." if verdicts & set(LEGEND) else "Every pair passes.")
-    return " ".join(parts + [text for verdict, text in LEGEND.items() if verdict in verdicts])
+        return ["No verdicts: these parameters are not the paper's."]
+    in_use = set(map(in_words, compared))
+    parts = [f"{word.capitalize()}: {text}." for word, text in MEANINGS.items() if word in in_use]
+    if "timing" in verdicts:
+        parts.append("Times come from different machines and are not judged.")
+    return [" ".join(parts)] if parts else []
 
 
-def _text(table: Grid) -> str:
-    def show(cell: Cell) -> str:
-        parts = [cell.marked, cell.published and f"({cell.published})"]
-        return " ".join(filter(None, [*parts, cell.footnote and f"[{cell.footnote}]"]))
-
-    lines = [table.headings, *(list(map(show, line)) for line in table.lines)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    body = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
-    return "\n".join([table.title, *body, *table.notes])
-
-
-def _html(table: Grid) -> str:
-    def show(cell: Cell) -> str:
-        text = escape(cell.marked) + f"<sup>[{cell.footnote}]</sup>" * bool(cell.footnote)
-        if not cell.published:
-            return f"<td>{text}</td>"
-        shade = f"; background: {SHADES[cell.verdict]}" if cell.verdict in SHADES else ""
-        opening = f'<td title="{escape(cell.details)}" style="white-space: nowrap{shade}">'
-        return f'{opening}{text}<br><span style="opacity: 0.7">({cell.published})</span></td>'
-
-    groups = [
-        f'<th colspan="{span}" style="text-align: center">{escape(name)}</th>'
-        for name, span in table.groups
-    ]
-    header = [groups, [f"<th>{escape(name)}</th>" for _, name in table.columns]]
-    head = [f"<tr>{''.join(line)}</tr>" for line in header if line]
-    body = [f"<tr>{''.join(map(show, line))}</tr>" for line in table.lines]
-    parts = [f"<p><b>{escape(table.title)}</b></p>", '<table class="dataframe">']
-    parts += ["<thead>", *head, "</thead>", "<tbody>", *body, "</tbody>", "</table>"]
-    if table.notes:
-        parts.append(f"<p><small>{'<br>'.join(map(escape, table.notes))}</small></p>")
-    return "\n".join(parts)
+def _joint_test(test: Row) -> str:
+    p_values = f"p = {test['p']}; with the values doubled, {test['p_if_doubled']}"
+    power = "" if test["verdict"] else ", so it has too little power to decide"
+    return f"Joint test of {test['label']}: {p_values}{power}.".replace("= below", "below")
 
 
 def _unique(items: Iterable[Any]) -> list[Any]:

@@ -14,6 +14,8 @@ from creditwave.papers import Case
 from creditwave.result import Result
 from creditwave.transforms.sectors import SectorTransform
 
+CORRELATION = "sector correlation"  # the inferred input: `papers.COMMON_CORRELATION`
+
 _BATCHES = 20  # a standard deviation from so many is good to about a sixth
 _SHARE = 5  # the batches hold a fifth of the method's draws, and the result is scaled
 _STEPS = 200  # ishitani/method shows that these give the cell that 190,000 do

@@ -29,6 +29,11 @@ from creditwave.transforms.quadrature import Quadrature
 from reproduce.timing import cached
 
 REFERENCE_SCALE = 10  # of the paper's WA method
+# The inputs that we inferred from the paper's numbers
+MARGIN = "margin"
+HAAR_SCALE = "Haar scale"
+NODES = "number of nodes"
+LOADINGS = "loadings"
 STYLES: dict[str, dict[str, Any]] = {
     "True": {"color": plots.COLOURS["Adaptive"], "lw": 1, "zorder": 4},
     "WA": {"color": plots.COLOURS["HaarQuadrature"], "marker": "D", "ls": "-.", "lw": 1},
@@ -78,12 +83,30 @@ def many_factors(portfolio: str, factors: int, nu: float | None, top: float | No
 def reference(case: Case, alpha: float, hermite: int) -> Array:
     """The paper's WA method: a row of VaRC, and one of ESC as equation 23 gives them.
 
-    `cw.HaarQuadrature` scales its ESC to add up to the ES, which would hide what Table 3 tests.
+    The VaRC are scaled to add up to the VaR, since a step function has no density to divide by.
+    The ESC are not scaled, as those of `cw.HaarQuadrature` are: that would hide what Table 3 tests.
     """
     transform = Quadrature(Obligors.of(*case), whole("hermite", hermite, 1, MAX_NODES), 1)
     haar = invert(transform, REFERENCE_SCALE)
     height, area = transform.sensitivities(*haar.functionals(alpha))
     return np.array([haar.var(alpha) * height / height.sum(), area / (1 - alpha)])
+
+
+def unscaled_var_sums(case: Case, alpha: float, hermite: int) -> Array:
+    """What the WA method's VaRC add up to if they are not scaled, under six readings.
+
+    The derivatives are taken in the VaR's bin or in a neighbour. The density is the step from that
+    bin to the one before, or to the one after.
+    """
+    transform = Quadrature(Obligors.of(*case), hermite, 1)
+    haar = invert(transform, REFERENCE_SCALE)
+    densities = -np.diff(haar.tail) * len(haar.tail)
+    sums = []
+    for k in haar.cell(alpha) + np.array([-1, 0, 1]):
+        level_in_bin = 1 - (haar.tail[k - 1] + haar.tail[k]) / 2
+        derivatives, _ = transform.sensitivities(*haar.functionals(level_in_bin))
+        sums.append(derivatives.sum() / densities[[k - 1, k]])
+    return np.ravel(sums)
 
 
 def scenario_weights(losses: Array, alpha: float, basis: Basis, scale: int, margin: float) -> Array:

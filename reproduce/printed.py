@@ -46,6 +46,15 @@ class Printed:
             decimals = max(decimals, 1 - math.floor(math.log10(abs(x))))
         return f"{x:z.{decimals}f}{unit}"
 
+    def in_same_format(self, x: float) -> str:
+        """Our number in exactly the same format, for a table that shows the two together."""
+        if "e" in self.text.lower():
+            digits = len(self._decimal.as_tuple().digits)
+            mantissa, _, exponent = f"{x:.{digits - 1}e}".partition("e")
+            return f"{mantissa}e{int(exponent)}"
+        decimals = len(self.text.removesuffix("%").partition(".")[2])
+        return f"{x:z.{decimals}%}" if self.text.endswith("%") else f"{x:z.{decimals}f}"
+
     def margin(self, x: float) -> str:
         """A tolerance or a difference, in the same unit, to two digits."""
         return f"{float(f'{100 * x:.2g}'):g}%" if "%" in self.text else f"{float(f'{x:.2g}'):g}"

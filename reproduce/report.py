@@ -4,47 +4,51 @@ import csv
 import math
 import re
 from pathlib import Path
-from urllib.parse import quote
 
-from reproduce import article, grids, latex, stored
-from reproduce.article import Findings
+from reproduce import article, formats, grids, latex, stored
 from reproduce.catalogue import NOTEBOOKS, PAPERS, folder_of
 from reproduce.files import ROOT, csv_text
-from reproduce.grids import Grid, heading, markdown_table, plain
+from reproduce.findings import Findings, is_unconfirmed, link
+from reproduce.grids import Grid
 from reproduce.stored import Record
 from reproduce.verdicts import COLUMNS
+from reproduce.words import heading, markdown_table, plain
 
 RUN_TIMES = Path("reproduce", "run-times.csv")
 
 TITLE = "# A replication of three wavelet methods for portfolio credit risk"
 EVIDENCE = """\
 `make reproduce` writes this page from the notebooks' outputs. [results.csv](results.csv) has a \
-line for each published value, with its tolerance and, where one exists, the true value. A link \
-leads to the heading above the cell that it names."""
+line for each published value, with its tolerance and, where one exists, the true value; \
+[its columns](README.md#resultscsv) are documented. A link leads to the heading above the \
+notebook cell that it names."""
 # The kinds of finding after the errata, each with its heading and what it means.
 KINDS = {
-    "choice": ("Unstated choices", "Not in the text, and needed to obtain its numbers."),
+    "inferred": ("Inferred inputs", "The evidence for those in the table above."),
+    "choice": ("Other choices", "Here the text is silent or slips, and one reading works."),
     "claim": ("Claims", "Each is judged as the authors made it."),
     "timing": ("Run times", "What the paper says, beside another machine and other code."),
     "remark": ("Remarks", "These are ours, and find no error in the paper."),
 }
 ERRATA = """\
-Print contradicts mathematics or the paper's own numbers. Those that change a result most come \
-first; one with no effect given is a misprint that changes no published result."""
+In these places our copy of the text contradicts mathematics or the paper's own numbers. Those \
+that change a result most come first. One with no effect given changes no published result."""
 
 
 def pages(root: Path = ROOT) -> dict[Path, str]:
     """Every generated file under `root`, with the text that it should hold."""
-    papers = {p: Findings(stored.records(p, root), stored.results(p, root)) for p in PAPERS}
+    papers = {paper: Findings.stored(paper, root) for paper in PAPERS}
     header = ["paper", "exhibit", *COLUMNS]
-    rows = [[row[column] for column in header] for found in papers.values() for row in found.rows]
+    rows = [
+        [row[column] for column in header] for findings in papers.values() for row in findings.rows
+    ]
     texts = {
         root / "reproduce" / "results.csv": csv_text([header, *rows]),
         root / "reproduce" / "REPORT.md": _report(papers, root),
     }
-    for paper, found in papers.items():
-        for table, _ in _tables(found):
-            texts[root / "figures" / paper / f"{table.exhibit}.csv"] = grids.csv(table)
+    for paper, findings in papers.items():
+        for table, _ in _tables(findings):
+            texts[root / "figures" / paper / f"{table.exhibit}.csv"] = formats.csv(table)
             texts[root / "figures" / paper / f"{table.exhibit}.tex"] = latex.table(table)
     for path, marker, block in [
         (root / "README.md", "scoreboard", article.scoreboard(papers, "reproduce/REPORT.md")),
@@ -73,36 +77,34 @@ def _report(papers: dict[str, Findings], root: Path) -> str:
     parts = [TITLE]
     if root != ROOT:
         parts.append(f"**This is the {root.name} run, whose settings are not the papers'.**")
-    meanings = ([f"`{verdict}`", meaning] for verdict, meaning in article.MEANINGS.items())
     parts += [*article.article(papers), "## The evidence", EVIDENCE]
-    parts.append(markdown_table([["Verdict", "Meaning"], *meanings]))
-    for paper, found in papers.items():
-        parts += _evidence(paper, found)
+    for paper, findings in papers.items():
+        parts += _evidence(paper, findings)
     return "\n\n".join(parts) + "\n"
 
 
-def _evidence(paper: str, found: Findings) -> list[str]:
-    name = PAPERS[paper].authors.split()[0].rstrip(",")
+def _evidence(paper: str, findings: Findings) -> list[str]:
+    name = PAPERS[paper].first_author
     parts = [f"## Evidence: {PAPERS[paper].authors}", f"### {name}: errata"]
-    errata = [f"{i}. {_finding(record)}" for i, record in enumerate(found.errata(), 1)]
+    errata = [f"{i}. {_finding(record)}" for i, record in enumerate(findings.errata(), 1)]
     parts += [ERRATA, "\n".join(errata)] if errata else ["We found none."]
     for kind, (title, meaning) in KINDS.items():
-        if lines := [f"- {_finding(record)}" for record in found.of(kind)]:
+        if lines := [f"- {_finding(record)}" for record in findings.of(kind)]:
             parts += [f"### {name}: {title.lower()}", meaning, "\n".join(lines)]
     parts.append(f"### {name}: tables")
-    for table, records in _tables(found):
+    for table, records in _tables(findings):
         path = f"../figures/{paper}/{table.exhibit}"
-        links = [*map(_link, records), f"[CSV]({path}.csv)", f"[LaTeX]({path}.tex)"]
+        links = [*map(link, records), f"[CSV]({path}.csv)", f"[LaTeX]({path}.tex)"]
         caption = f"**{heading(table.exhibit)}.** {plain(table.caption.rstrip('.'))}"
-        parts += [f"{caption} ({'; '.join(links)}).", grids.markdown(table)]
-    if figures := sorted(found.of("figure"), key=lambda record: _place(record["exhibit"])):
+        parts += [f"{caption} ({'; '.join(links)}).", formats.markdown(table)]
+    if figures := sorted(findings.of("figure"), key=lambda record: _place(record["exhibit"])):
         parts += [f"### {name}: figures", "\n".join(_figure(paper, r) for r in figures)]
     return parts
 
 
-def _tables(found: Findings) -> list[tuple[Grid, list[Record]]]:
+def _tables(findings: Findings) -> list[tuple[Grid, list[Record]]]:
     """Each table of a paper, with the records of the cells that show it."""
-    records = found.of("table") + found.of("inputs")
+    records = findings.of("table") + findings.of("inputs")
     names = sorted({record["exhibit"] for record in records}, key=_place)
     groups = [[record for record in records if record["exhibit"] == name] for name in names]
     return [(grids.grid(group), group) for group in groups]
@@ -111,23 +113,25 @@ def _tables(found: Findings) -> list[tuple[Grid, list[Record]]]:
 def _finding(record: Record) -> str:
     statement, evidence = plain(record["statement"]), plain(record["evidence"])
     if record["timed"] or record["kind"] == "timing":
-        return f"*{statement}* {evidence} ({_link(record)})"
+        return f"*{statement}* {evidence} ({link(record)})"
     if record["kind"] == "claim":
-        return f"**{record['outcome'].capitalize()}:** *{statement}* {evidence} ({_link(record)})"
+        return f"**{record['outcome'].capitalize()}:** *{statement}* {evidence} ({link(record)})"
     if record["kind"] == "erratum":
-        evidence += _effect(float(record.get("effect", 0)))
-    return f"**{statement}** {evidence} ({_link(record)})"
+        evidence += _effect(float(record["effect"]))
+        if is_unconfirmed(record):
+            statement = f"Unconfirmed: {statement}"
+    return f"**{statement}** {evidence} ({link(record)})"
 
 
 def _effect(effect: float) -> str:
     if math.isinf(effect):
         return " *Taken as printed, it gives no result.*"
-    return f" *It changes a result by {100 * effect:g}%.*" if effect else ""
+    return f" *It changes a published number by up to {100 * effect:g}%.*" if effect else ""
 
 
 def _figure(paper: str, record: Record) -> str:
     path, caption = f"../figures/{paper}/{record['exhibit']}", plain(record["caption"].rstrip("."))
-    links = f"[PDF]({path}.pdf); {_link(record)}"
+    links = f"[PDF]({path}.pdf); {link(record)}"
     return f"- [{heading(record['exhibit'])}]({path}.png). {caption} ({links})."
 
 
@@ -154,13 +158,6 @@ def _notebook_map(root: Path) -> str:
 def _place(exhibit: str) -> tuple[int, str]:
     """Tables, then numbers in the text, then the paper's figures, then ours."""
     return {"table": 0, "section": 1, "figure": 2}.get(exhibit.partition("-")[0], 3), exhibit
-
-
-def _link(record: Record) -> str:
-    """Jupyter has anchors for headings only, so the link goes to the one above the cell."""
-    anchor = quote(record["section"].replace(" ", "-"))
-    name = record["notebook"]
-    return f"[{name}, cell {record['cell']}](../notebooks/{name}.ipynb#{anchor})"
 
 
 def _between(text: str, marker: str, block: str) -> str:

@@ -10,6 +10,7 @@ from typing import Any
 from reproduce import catalogue
 from reproduce.files import ROOT
 from reproduce.printed import published
+from reproduce.verdicts import COLUMNS, inputs_of
 
 Record = dict[str, Any]
 
@@ -56,10 +57,11 @@ def results(paper: str, root: Path = ROOT) -> list[Record]:
     """The rows that have a published value, in the order of the paper's file."""
     order = {key: i for i, key in enumerate(published(paper))}
     rows = [
-        {"paper": paper, "exhibit": record["exhibit"]} | row
+        {"paper": paper, "exhibit": record["exhibit"], **dict.fromkeys([*COLUMNS, "cause"], "")}
+        | row
         for record in records(paper, root)
         for row in record.get("rows", [])
-        if row["published"]
+        if row["published"] and not row.get("aside")
     ]
     return sorted(rows, key=lambda row: order.get(_key(row), len(order)))
 
@@ -75,6 +77,11 @@ def gaps(paper: str, root: Path = ROOT) -> list[str]:
         if _key(row) not in printed or printed[_key(row)].text != row["published"]
     ]
     faults += [f"{_key(row)} has no verdict" for row in rows if not row["verdict"]]
+    declared = {record["name"] for record in records(paper, root) if record["kind"] == "inferred"}
+    in_use = {name for record in rows + records(paper, root) for name in inputs_of(record)}
+    faults += [f"the inferred input {name!r} is not declared" for name in sorted(in_use - declared)]
+    sources = {row["used_to_infer"] for row in rows}
+    faults += [f"no value was used to infer {name!r}" for name in sorted(declared - sources)]
     shown = {record.get("exhibit") for record in records(paper, root)}
     faults += [f"{name} is in no notebook" for name in exhibits(paper) if name not in shown]
     return [f"{paper}: {fault}" for fault in faults]

@@ -3,7 +3,7 @@
 import base64
 import math
 import os
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -15,9 +15,9 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 from creditwave import plots
-from reproduce import catalogue, figures, grids
+from reproduce import catalogue, figures, formats, grids
 from reproduce.files import ReproductionError, write
-from reproduce.verdicts import Column, Layout, Run, Table
+from reproduce.verdicts import Column, Layout, Run, Table, joined
 
 OUTCOMES = {"claim": ("does not hold", "holds"), "erratum": ("refuted", "confirmed")}
 # The parts of the report's article on one paper, and the README's line on it.
@@ -29,6 +29,10 @@ PARTS = {
     "headline": "In short",
 }
 Truth = bool | np.bool_
+_FROM_EXTRACTION = (
+    "This rests on a character or two of text that was extracted from a manuscript, so the "
+    "journal's pages may well be right."
+)
 
 
 class Study:
@@ -38,7 +42,8 @@ class Study:
         for source in namespace.get("In", []):
             catalogue.refuse_unknown(name, catalogue.injected(source))
         defaults = catalogue.defaults(name)
-        given = {key: namespace[key] for key in defaults}
+        # A copy of a notebook may predate some of today's parameters.
+        given = {key: namespace.get(key, default) for key, default in defaults.items()}
         catalogue.refuse_senseless(name, given)
         self._paper = catalogue.paper_of(name)
         self._run: Run = "custom"
@@ -95,7 +100,7 @@ class Study:
         text = frame.map(lambda x: "" if pd.isna(x) else f"{x:g}" if isinstance(x, float) else x)
         cells = [list(map(str, line)) for line in [text.columns, *text.to_numpy(dtype=object)]]
         record = {"kind": "inputs", "exhibit": exhibit, "caption": caption, "cells": cells}
-        _show(grids.bundle(grids.grid([record])), **record)
+        _show(formats.bundle(grids.grid([record])), **record)
 
     def figure(self, exhibit: str, caption: str, figure: Figure) -> None:
         """Show and close a figure, and save it if the driver runs the notebook."""
@@ -110,19 +115,70 @@ class Study:
         pyplot.close(figure)
         _show(data, kind="figure", exhibit=exhibit, caption=caption)
 
-    def claim(self, statement: str, holds: Truth, evidence: str) -> None:
-        """Show whether one of the paper's claims holds. No clock may decide it."""
-        self._finding("claim", statement, evidence, self._outcome("claim", holds, statement))
+    def claim(
+        self,
+        statement: str,
+        holds: Truth,
+        evidence: str,
+        *,
+        stricter: str = "",
+        inferred: Sequence[str] = (),
+        figures: Mapping[str, Truth] | None = None,
+        gist: str = "",
+    ) -> None:
+        """Show whether one of the paper's claims holds. No clock may decide it.
 
-    def erratum(self, statement: str, confirmed: Truth, evidence: str, effect: float = 0) -> None:
-        """Show an error: print contradicts mathematics, or the paper's own numbers.
+        If its criterion was chosen after the result was seen, `stricter` gives the result under the
+        earlier one. If the paper makes the claim about figures, `figures` says whether it holds in
+        each, and `gist` is the claim as a short clause, for the report's list of exhibits.
+        """
+        if stricter:
+            evidence += f" We chose this criterion after seeing the result. {stricter}"
+        self.require(gist or not figures, f"{statement!r} judges a figure, and needs gist=")
+        self._finding(
+            "claim",
+            statement,
+            evidence,
+            self._outcome("claim", holds, statement),
+            stricter=stricter,
+            inferred=joined(inferred),
+            figures={name: _boolean(value, statement) for name, value in (figures or {}).items()},
+            gist=gist,
+        )
 
-        `effect` is the relative change of a result if one follows print; inf if none comes out.
+    def erratum(
+        self,
+        statement: str,
+        confirmed: Truth,
+        evidence: str,
+        effect: float = 0,
+        *,
+        from_extraction: bool = False,
+    ) -> None:
+        """Show an error: the text contradicts mathematics, or the paper's own numbers.
+
+        `effect` is the relative change of a result if one follows the text; inf if none comes out.
+        With `from_extraction` it rests on a character or two, which our copy may have wrong.
         """
         if math.isnan(effect) and self.as_published:
             raise ReproductionError(f"the effect of {statement!r} is not a number")
         outcome = self._outcome("erratum", confirmed, statement)
+        if from_extraction:
+            outcome = outcome.replace("confirmed", "unconfirmed")
+            evidence += f" {_FROM_EXTRACTION}"
         self._finding("erratum", statement, evidence, outcome, effect=f"{abs(effect):.2g}")
+
+    def inferred(
+        self, name: str, value: str, source: str, evidence: str, shown: Truth = True
+    ) -> None:
+        """Declare an input that the paper omits, and that we inferred from its numbers.
+
+        `value` says what we inferred, and `source` from which values. Tables refer to the input by
+        its `name`, with `inferred=` and `used_to_infer=`.
+        """
+        outcome = self._support(shown, name)
+        lead = f"Inferred input, the {name}"
+        self._finding("inferred", value, evidence, outcome, lead=lead, name=name, source=source)
 
     def choice(self, statement: str, evidence: str, shown: Truth = True) -> None:
         """Show a choice that the paper does not state, and that its numbers need."""
@@ -165,7 +221,7 @@ class Study:
         return "about the published settings; not seen at these"
 
     def _finding(
-        self, kind: str, statement: str, evidence: str, outcome: str, lead: str = "", **more: str
+        self, kind: str, statement: str, evidence: str, outcome: str, lead: str = "", **more: Any
     ) -> None:
         statement = statement.rstrip(".") + "."
         lead = (lead or kind.capitalize()) + (f" ({outcome}):" if outcome else ":")

@@ -10,7 +10,7 @@ from typing import Any
 import creditwave
 from reproduce import catalogue, stored
 from reproduce.files import ROOT
-from reproduce.grids import heading
+from reproduce.words import heading
 
 HOME, REPORT, GALLERY, API = "README.md", "reproduce/REPORT.md", "gallery.md", "api.md"
 NOUNS = "Books, models and results"

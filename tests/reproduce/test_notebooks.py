@@ -3,20 +3,22 @@
 Where one of these fails, `make reproduce` brings them in step again.
 """
 
+import csv
 import re
 from decimal import Decimal
 
 import pytest
 
-from reproduce import article, catalogue, report, stored
+from reproduce import catalogue, report, stored
 from reproduce.catalogue import NOTEBOOKS, PAPERS
 from reproduce.files import ROOT
+from reproduce.findings import Findings
 from reproduce.printed import Printed
 from reproduce.study import PARTS
-from reproduce.verdicts import FEW_UNITS, PASSES, judge
+from reproduce.verdicts import FEW_UNITS, PASSES, VERDICTS, judge
 
 VERDICT_CODE = re.compile(
-    r"study\.(table|claim|erratum|choice|remark|summary)\b|\.(exact|noisy|calibrated|timing)\b"
+    r"study\.(table|claim|erratum|inferred|choice|remark|summary)\b|\.(exact|noisy|calibrated|timing)\b"
 )
 
 
@@ -105,7 +107,7 @@ def test_every_pass_would_refuse_a_wrong_print(paper):
 
 @pytest.mark.parametrize("paper", PAPERS)
 def test_the_notebooks_write_every_part_of_the_article(paper):
-    found = article.Findings(stored.records(paper), stored.results(paper))
+    found = Findings.stored(paper, ROOT)
     assert [part for part in PARTS if not found.part(part)] == []
     assert len(found.errata()) == len(found.of("erratum")), "an erratum is refuted"
 
@@ -114,6 +116,17 @@ def test_the_notebooks_write_every_part_of_the_article(paper):
 def test_every_published_value_and_exhibit_is_covered(paper):
     assert stored.results(paper)
     assert stored.gaps(paper) == []
+
+
+def test_results_csv_keeps_its_first_columns_and_marks_the_inferred_inputs():
+    rows = list(csv.DictReader((ROOT / "reproduce/results.csv").read_text("utf-8").splitlines()))
+    assert list(rows[0]) == [
+        *("paper", "exhibit", "row", "column", "published", "reproduced", "reference"),
+        *("tolerance", "verdict", "note", "inferred", "used_to_infer", "joint_verdict"),
+    ]
+    assert {row["verdict"] for row in rows} <= set(VERDICTS)
+    assert {row["joint_verdict"] for row in rows} <= {"", "within-noise", "differs"}
+    assert len({row["used_to_infer"] for row in rows} - {""}) == 6
 
 
 def test_the_figures_on_disk_are_the_notebooks():
