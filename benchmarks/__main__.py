@@ -9,6 +9,7 @@ from benchmarks import (
     growth,
     hard,
     heuristics,
+    joint_tests,
     peers,
     reading,
     release,
@@ -38,6 +39,7 @@ BENCHMARKS: dict[str, Benchmark] = SPEED | {
     "coverage-simulation": simulation_coverage.main,
     "hard-models": hard.other_models,
     "heuristics": heuristics.main,
+    "joint-tests": joint_tests.main,
     "allocation": lambda _: allocation.main(),
 }
 
@@ -46,7 +48,7 @@ if __name__ == "__main__":
     add = parser.add_argument
     add("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
     add("--seed", type=int, help="one seed of the generated books; for coverage, the first")
-    add("--books", type=int, metavar="N", help="coverage: how many books, or seeds")
+    add("--books", type=int, metavar="N", help="coverage, joint-tests: how many draws")
     books = [*bank_books.BOOKS, *release.PAPERS]
     add("--only", nargs="+", metavar="BOOK", choices=books, help="banks, papers, lgd: these books")
     add("--largest", type=int, metavar="N", help="a trial: at most this many names in a book")
