@@ -15,6 +15,7 @@ from benchmarks import (
     release,
     simulation_coverage,
     speed,
+    what_if,
 )
 from tests.oracles import bank_books
 
@@ -29,6 +30,7 @@ SPEED: dict[str, Benchmark] = {
     "command": release.command,
     "reading": reading.main,
     "lgd": release.random_lgd,
+    "what-if": what_if.cost,
     "speed": lambda _: speed.main(),
     "growth": lambda _: growth.main(),
     "peers": lambda _: peers.compare(),
@@ -37,6 +39,7 @@ BENCHMARKS: dict[str, Benchmark] = SPEED | {
     "coverage": coverage.main,
     "coverage-seeds": coverage.over_seeds,
     "coverage-simulation": simulation_coverage.main,
+    "coverage-what-if": what_if.coverage,
     "hard-models": hard.other_models,
     "heuristics": heuristics.main,
     "joint-tests": joint_tests.main,

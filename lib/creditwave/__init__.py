@@ -8,6 +8,8 @@ if TYPE_CHECKING:
     from creditwave.allocation.allocate import allocate as allocate
     from creditwave.checks import AccuracyWarning as AccuracyWarning
     from creditwave.checks import InputError as InputError
+    from creditwave.conditioning import stress as stress
+    from creditwave.incremental.what_if import what_if as what_if
     from creditwave.measure import risk as risk
     from creditwave.methods.adaptive import Adaptive as Adaptive
     from creditwave.methods.haar import HaarQTA as HaarQTA
@@ -42,6 +44,8 @@ _HOMES = {
     "read_portfolio_and_model": "creditwave_app.tapes.interface",
     "risk": "creditwave.measure",
     "simulate": "creditwave.simulation.sample",
+    "stress": "creditwave.conditioning",
+    "what_if": "creditwave.incremental.what_if",
 }
 __all__ = list(_HOMES)
 __getattr__ = forward(__name__, **_HOMES)

@@ -51,15 +51,22 @@ def root(matrix: Array) -> Array:
             f"correlation is not positive semi-definite: its smallest eigenvalue is "
             f"{values[0]:.3g}; correct it, or ask for the nearest valid matrix with repair=True"
         )
-    # Pivoted Cholesky, unlike eigenvectors, is unique, so a seed means the same on every machine.
-    rest = (vectors * np.maximum(values, 0)) @ vectors.T
-    columns = []
-    while (left := np.diag(rest)).max() > TOLERANCE:
-        pivot = np.argmax(left > left.max() * (1 - 1e-6))
-        columns.append(rest[pivot] / np.sqrt(left[pivot]))
-        rest = rest - np.outer(columns[-1], columns[-1])
-    factor = np.column_stack(columns)
+    factor = pivoted_cholesky((vectors * np.maximum(values, 0)) @ vectors.T)
     return factor / np.linalg.norm(factor, axis=1, keepdims=True)
+
+
+def pivoted_cholesky(matrix: Array) -> Array:
+    """R with R R' = matrix, for one that is positive semi-definite. R has no column of zeros.
+
+    Unlike eigenvectors this root is unique, so a seed means the same on every machine.
+    """
+    rest = matrix
+    columns = []
+    while (variances := np.diag(rest)).max() > TOLERANCE:
+        pivot = np.argmax(variances > variances.max() * (1 - 1e-6))
+        columns.append(rest[pivot] / np.sqrt(variances[pivot]))
+        rest = rest - np.outer(columns[-1], columns[-1])
+    return np.reshape(columns, (len(columns), len(matrix))).T.copy()
 
 
 def nearest(matrix: Array) -> Array:

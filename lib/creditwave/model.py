@@ -1,5 +1,6 @@
 """Factor models of default: obligor n defaults when sqrt(nu / V) (a_n . Y + b_n Z_n) < c_n."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from itertools import repeat
 from typing import Any, Self
@@ -11,6 +12,7 @@ from creditwave import correlation as matrices
 from creditwave.checks import Array, InputError, ObligorError, between, numbers, require, same_order
 
 LGD_LINKS = ("frye-jacobs",)
+ECONOMY = "economy"  # the name of the factor in a one-factor model
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -20,7 +22,8 @@ class FactorModel:
     `nu=None` is the Gaussian copula; a number is the t copula, whose one chi-square variable all
     obligors share. `repair=True` replaces a correlation matrix that is not positive semi-definite
     by the nearest one that is. `lgd_link="frye-jacobs"` lets each mean LGD rise with the default
-    rate, and keeps the expected loss.
+    rate, and keeps the expected loss. `factor_names` holds the labels of the correlation matrix or
+    of the loadings' columns, or None if the factors have only their positions.
     """
 
     # With sectors, obligor n's loadings on independent factors are _weights[n] * _root[_sector[n]].
@@ -30,6 +33,9 @@ class FactorModel:
     _root: Array
     nu: float | None
     lgd_link: str | None = None
+    factor_names: tuple[Hashable, ...] | None = None
+    # For loadings on correlated factors: each of those, as a row, in the independent ones
+    _correlated_factors: Array | None = None
 
     def __post_init__(self) -> None:
         if self.nu is not None:
@@ -44,7 +50,7 @@ class FactorModel:
         cls, rho: ArrayLike, nu: float | None = None, *, lgd_link: str | None = None
     ) -> Self:
         """One common factor. `rho` is the asset correlation, a scalar or one per obligor."""
-        return cls(_loading(rho), np.array(0), np.ones((1, 1)), nu, lgd_link)
+        return cls(_loading(rho), np.array(0), np.ones((1, 1)), nu, lgd_link, (ECONOMY,))
 
     @classmethod
     def from_loadings(
@@ -67,22 +73,30 @@ class FactorModel:
             )
         variance = np.einsum("nd,nd->n", weights, weights)
         require("loadings", variance, np.isfinite(variance), "give finite numbers")
+        names = _column_names(loadings)
+        factor_rows = None
         if correlation is not None:
-            root, labels = _root(correlation, repair)
+            factor_rows, labels = _root(correlation, repair)
+            root = factor_rows
             if labels is not None and (columns := _column_labels(loadings, labels)):
-                root = root[columns]
+                root = factor_rows[columns]
+                # A factor on which nobody loads can still be stressed. Those come last.
+                order = list(dict.fromkeys([*columns, *range(len(labels))]))
+                factor_rows = factor_rows[order]
+                labels = [labels[position] for position in order]
             if len(root) != weights.shape[1]:
                 raise InputError(
                     f"loadings has {weights.shape[1]} factors and correlation has {len(root)}; "
                     "give one row and column per factor"
                 )
+            names = _names(labels) or names
             weights = weights @ root
             variance = np.einsum("nd,nd->n", weights, weights)
         if variance.max() >= 1 - 1e-12:
             n = int(np.argmax(variance >= 1 - 1e-12))
             complaint = f"give a systematic variance of {variance[n]:.6g}; scale them to below 1"
             raise ObligorError("loadings", n, complaint)
-        return cls(weights, None, np.eye(weights.shape[1]), nu, lgd_link)
+        return cls(weights, None, np.eye(weights.shape[1]), nu, lgd_link, names, factor_rows)
 
     @classmethod
     def from_sectors(
@@ -108,12 +122,22 @@ class FactorModel:
                 "give one rho per obligor, or a scalar"
             )
         same_order({"sector": sector, "rho": rho})
-        return cls(weights, index, root, nu, lgd_link)
+        return cls(weights, index, root, nu, lgd_link, _names(labels))
 
     @property
     def factors(self) -> int:
         """The number of independent normal factors."""
         return int(self._root.shape[1])
+
+    @property
+    def factor_correlation(self) -> Array:
+        """The correlation matrix of the factors as they were given, after any repair."""
+        return self._factor_rows @ self._factor_rows.T
+
+    @property
+    def _factor_rows(self) -> Array:
+        """Each factor as it was given, as a row, in terms of the independent ones."""
+        return self._root if self._correlated_factors is None else self._correlated_factors
 
     def __repr__(self) -> str:
         copula = "Gaussian copula" if self.nu is None else f"t copula with nu = {self.nu:g}"
@@ -135,6 +159,17 @@ def _loading(rho: ArrayLike) -> Array:
 def _root(correlation: ArrayLike, repair: bool) -> tuple[Array, list[Any] | None]:
     matrix, labels = matrices.checked(correlation)
     return matrices.root(matrices.nearest(matrix) if repair else matrix), labels
+
+
+def _names(labels: list[Any] | None) -> tuple[Hashable, ...] | None:
+    """None for the default index of a DataFrame, which is no labelling."""
+    if labels is None or labels == list(range(len(labels))):
+        return None
+    return tuple(labels)
+
+
+def _column_names(loadings: Any) -> tuple[Hashable, ...] | None:
+    return _names(list(getattr(loadings, "columns", [])))
 
 
 def _column_labels(loadings: Any, labels: list[Any]) -> list[int]:

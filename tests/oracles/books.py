@@ -19,6 +19,8 @@ _TESTS = Path(__file__).parents[1]
 REFERENCE = json.loads((_TESTS / "reference-values.json").read_text())
 # The same for beta LGD, the link and pools; every name has its exact conditional transform.
 LGD_REFERENCE = json.loads((_TESTS / "lgd-reference-values.json").read_text())
+# Two stresses and a new loan, by exact conditional distributions; positions count from 0.
+STRESS_REFERENCE = json.loads((_TESTS / "stress-reference-values.json").read_text())
 
 
 def named(key: str) -> papers.Case:
@@ -84,3 +86,12 @@ VALUES = [[1250000.5, 830000, 1200], [0.011, 0.002, 0.08], [0.45, 0.4, 0.6]]
 
 def values(book):
     return [book.exposure.tolist(), book.pd.tolist(), book.lgd.tolist()]
+
+
+def stress_case(key):
+    """A portfolio of STRESS_REFERENCE, with its model."""
+    case = STRESS_REFERENCE[key]
+    model = cw.FactorModel.from_sectors(
+        case["sector"], case["rho"], case["correlation"], case["nu"]
+    )
+    return cw.Portfolio(case["exposure"], case["pd"]), model

@@ -78,6 +78,10 @@ def _estimate(first_solution: Solution, solution: Solution) -> Estimate:
             "frequencies": task.bands.window.size,
             "solved_losses": curve.solved,
         }
+        if not task.bands.window.exact:
+            # How far the VaR may lie from that of the smoothed loss
+            blur = first_solution.estimate.discretisation_error * measures.var
+            details["var_resolution"] = blur + task.bands.window.unit
     else:
         curve = measures.curve
         details = {"scenarios": task.integral.scenarios}

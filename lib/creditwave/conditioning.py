@@ -1,0 +1,174 @@
+"""Stress tests: a portfolio and its model, given the values of some factors."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from creditwave import correlation as matrices
+from creditwave.checks import Array, InputError, between
+from creditwave.model import ECONOMY, FactorModel
+from creditwave.obligors import Obligors
+from creditwave.portfolio import Portfolio
+from creditwave.thresholds import default_threshold
+
+_MOST_LISTED = 40  # factors in a message
+_AGREEMENT = 1e-6  # in standard deviations, between factors that determine each other
+_FAR_OUT = 1e3  # a threshold beyond which a default is certain or impossible
+
+
+class _Stress(NamedTuple):
+    """A stress in terms of the model's independent standard normal factors Y."""
+
+    centre: Array  # the mean of Y, given the stress
+    fixed_axes: Array  # orthonormal columns: the directions of Y that the stress fixes
+    free_axes: Array  # and the other directions
+
+
+def stress(
+    book: Portfolio, model: FactorModel, quantiles: Mapping[Any, float]
+) -> tuple[Portfolio, FactorModel]:
+    r"""The portfolio and its model, given that some factors lie at these quantiles.
+
+    The other factors follow through their correlations. The result is an ordinary portfolio and
+    model, so every method works on it. It describes the same year: a 99.9% VaR under a 1% stress
+    is a far rarer event than either.
+
+    Let $z$ be the values of the $m$ stressed factors and $C$ their correlation matrix. An obligor
+    with default threshold $t$ has covariances $c$ with them. Its threshold becomes
+
+    $$u = \frac{t - c^\top C^{-1} z}{\sqrt{1 - c^\top C^{-1} c}},$$
+
+    and its PD becomes $\Phi(u)$. Under the t copula the factors are t distributed too, and the PD
+    becomes $T_{\nu + m}\big(u \sqrt{(\nu + m) / (\nu + z^\top C^{-1} z)}\big)$. The new model has
+    $\nu + m$ degrees of freedom. Under the LGD link, PD x LGD moves as a PD does.
+
+    Parameters
+    ----------
+    book, model
+        As for `risk`.
+    quantiles
+        For each stressed factor, a quantile between 0 and 1. A low one is a bad year for obligors
+        with positive loadings. A factor goes by its name, or by its position from 0. The factor
+        of a one-factor model is called "economy".
+
+    Examples
+    --------
+    >>> import creditwave as cw
+    >>> book = cw.Portfolio([100, 200], pd=0.01)
+    >>> stressed, _ = cw.stress(book, cw.FactorModel.one_factor(0.2), {"economy": 0.001})
+    >>> stressed.pd.round(4)
+    array([0.1455, 0.1455])
+    """
+    obligors = Obligors.of(book, model)
+    given = _in_independent_factors(model, quantiles)
+    shift = _times(obligors, given.centre[:, None])[:, 0]
+    explained = np.square(_times(obligors, given.fixed_axes)).sum(axis=1)
+    spread = np.sqrt(1 - explained)
+
+    def log_stressed_pd(threshold: Array) -> Array:
+        level = (threshold - shift) / spread
+        if model.nu is None:
+            return special.log_ndtr(level.clip(-_FAR_OUT, _FAR_OUT))
+        nu = model.nu + given.fixed_axes.shape[1]
+        scale = np.sqrt(nu / (model.nu + given.centre @ given.centre))
+        return np.log(np.maximum(special.stdtr(nu, level * scale), np.finfo(float).tiny))
+
+    log_pd = log_stressed_pd(obligors.threshold)
+    pd = np.where((book.pd == 0) | (book.pd == 1), book.pd, np.exp(log_pd))
+    lgd = book.lgd
+    lgd_sd = book.lgd_sd
+    if obligors.loss_threshold is not None:
+        ratio = np.exp(log_stressed_pd(obligors.loss_threshold) - log_pd)
+        lgd = np.where(obligors.linked & (book.pd > 0), np.minimum(ratio, 1), book.lgd)
+        lgd_sd = np.sqrt(obligors.dispersion * lgd * (1 - lgd))
+
+    stressed = Portfolio(
+        book.exposure, pd, lgd, book.names, book.groups, lgd_sd=lgd_sd, count=book.count
+    )
+    nu = None if model.nu is None else model.nu + given.fixed_axes.shape[1]
+    left = _model_of_free_factors(model, obligors, given.free_axes, spread)
+    return stressed, replace(left, nu=nu, lgd_link=model.lgd_link)
+
+
+def _in_independent_factors(model: FactorModel, quantiles: Mapping[Any, float]) -> _Stress:
+    if not hasattr(quantiles, "items") or not len(quantiles):
+        example = {_names(model)[0]: 0.01}
+        raise InputError(f"the stress is {quantiles!r}; give quantiles by factor, as in {example}")
+    names = [name for name, _ in quantiles.items()]
+    positions = [_position(model, name) for name in names]
+    for i, position in enumerate(positions):
+        if position in positions[:i]:
+            twin = names[positions.index(position)]
+            raise InputError(f"{twin!r} and {names[i]!r} are one factor; stress it once")
+    levels = [
+        between(f"the quantile of {name!r}", quantile, 0, 1, " (one year in 100 is 0.01)")
+        for name, quantile in quantiles.items()
+    ]
+    values = default_threshold(np.array(levels), model.nu)
+
+    # The stress says that rows @ Y = values. A singular matrix leaves fewer equations than rows.
+    rows = model._factor_rows[positions]
+    _, lengths, directions = np.linalg.svd(rows, full_matrices=False)
+    fixed_axes = directions[lengths**2 > matrices.TOLERANCE].T
+    centre = fixed_axes @ np.linalg.lstsq(rows @ fixed_axes, values)[0]
+    is_missed = np.abs(rows @ centre - values) > _AGREEMENT * np.maximum(np.abs(values), 1)
+    if is_missed.any():
+        tied = ", ".join(repr(names[i]) for i in np.flatnonzero(is_missed))
+        raise InputError(
+            f"the factors {tied} determine each other, since their correlation matrix is singular, "
+            "and cannot lie at these quantiles together; leave one of them out"
+        )
+    free_axes = matrices.pivoted_cholesky(np.eye(len(centre)) - fixed_axes @ fixed_axes.T)
+    return _Stress(centre, fixed_axes, free_axes)
+
+
+def _names(model: FactorModel) -> list[Hashable]:
+    return list(model.factor_names or range(len(model._factor_rows)))
+
+
+def _position(model: FactorModel, factor: Any) -> int:
+    """A number is a position, unless the names are numbers too."""
+    names = _names(model)
+    is_whole = isinstance(factor, Integral) and not isinstance(factor, bool)
+    if factor in names and not isinstance(factor, bool):
+        return names.index(factor)
+    if is_whole and 0 <= factor < len(names) and all(isinstance(name, str) for name in names):
+        return int(factor)
+    if factor == ECONOMY and len(names) == 1:
+        return 0
+    listed = ", ".join(map(repr, names[:_MOST_LISTED]))
+    if len(names) > _MOST_LISTED:
+        listed += f" and {len(names) - _MOST_LISTED:,} more"
+    raise InputError(f"the model has no factor {factor!r}; its factors are {listed}")
+
+
+def _times(obligors: Obligors, axes: Array) -> Array:
+    """The loadings times these columns, without forming the loadings of a sector model."""
+    if obligors.sector is None:
+        return obligors.weights @ axes
+    return obligors.weights[:, None] * (obligors.root @ axes)[obligors.sector]
+
+
+def _model_of_free_factors(
+    model: FactorModel, obligors: Obligors, free_axes: Array, spread: Array
+) -> FactorModel:
+    """What is left of each factor, scaled to a variance of 1. A sector model stays one."""
+    rows = model._factor_rows @ free_axes
+    lengths = np.linalg.norm(rows, axis=1)
+    is_free = lengths**2 > matrices.TOLERANCE
+    if not is_free.any():
+        return FactorModel.one_factor(0.0)
+    rows = rows[is_free] / lengths[is_free, None]
+    names = tuple(name for name, free in zip(_names(model), is_free, strict=True) if free)
+
+    if model._sector is None:
+        loadings = _times(obligors, free_axes) / spread[:, None]
+        return FactorModel(loadings, None, np.eye(free_axes.shape[1]), None, None, names, rows)
+    # An obligor in a stressed sector has no loading left, so any sector will do for it.
+    sector = np.where(is_free, np.cumsum(is_free) - 1, 0)[obligors.sector]
+    weights = obligors.weights * (lengths * is_free)[obligors.sector] / spread
+    return FactorModel(weights, sector, rows, None, None, names)
