@@ -195,7 +195,7 @@ def test_pools_random_lgds_and_hedges_in_every_output(run):
 def test_a_large_books_report_draws_the_tail_that_is_known_already(run, monkeypatch):
     amounts = np.random.default_rng(0).lognormal(0, 1, 400)
     Path("b.csv").write_text("ead,pd,lgd\n9,1,1\n" + "".join(f"{x},0.02,1\n" for x in amounts))
-    monkeypatch.setattr("creditwave_app.command.report._LARGE_BOOK", 100)
+    monkeypatch.setattr("creditwave_app.command.charts._LARGE_BOOK", 100)
     monkeypatch.delattr(
         "creditwave.adaptive.inversion.tail.Tail._spectrum"
     )  # which works out more of it

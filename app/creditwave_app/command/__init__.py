@@ -1,7 +1,8 @@
 """The `creditwave` command. It imports the library only once there is work to do.
 
-`arguments` parses the flags, and `run` reads the files and measures the risk. `summary`, `report`
-and `outputs` present the result, with the amounts per obligor and group from `shares`.
+`arguments` parses the flags. `run` reads the files and measures the risk, with `scenarios` for a
+stress and a deal, and gives the `findings`. `summary`, `report` and `outputs` present those. Their
+tables come from `tables` and `comparisons`, and the amounts per obligor and group from `shares`.
 """
 
 import io
@@ -43,7 +44,8 @@ def _risk(arguments: Namespace, words: list[str]) -> int:
         from creditwave.checks import InputError
         from creditwave_app import advice, writing
         from creditwave_app.command import compiling, outputs, summary
-        from creditwave_app.command.run import NotAccepted, in_flags, run
+        from creditwave_app.command.findings import NotAccepted, in_flags
+        from creditwave_app.command.run import run
 
     try:
         # Warnings wait for the end, so that a refusal comes without them.

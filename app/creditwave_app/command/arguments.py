@@ -68,6 +68,10 @@ def parse(words: list[str]) -> argparse.Namespace:
                 risk.error(f"flags such as --{given[0]} need --{file} FILE")
         if arguments.asset_class and arguments.rho != "basel":
             risk.error("--asset-class needs --rho basel")
+        if arguments.add is not None and arguments.method not in ("adaptive", "monte-carlo"):
+            risk.error("--add needs a method that reports its error: adaptive or monte-carlo")
+        if arguments.add == arguments.book == "-":
+            risk.error("standard input can hold BOOK or the file of --add, not both")
         arguments.book = EXAMPLE if arguments.example else arguments.book
     return arguments
 
@@ -126,6 +130,17 @@ def _risk_flags(parser: argparse.ArgumentParser) -> None:
     add("--by", action="append", default=[], metavar="COLUMN", help="sum by group; repeatable")
     add("--out", type=Path, metavar="DIR", help="write report.html and contributions as CSV")
     add("--json", action="store_true", help="print only JSON")
+
+    add = parser.add_argument_group("what if").add_argument
+    add(
+        "--stress",
+        type=_stress,
+        action="append",
+        default=[],
+        metavar="FACTOR=QUANTILE",
+        help="also report the risk with a factor at a quantile, as in Energy=0.01; repeatable",
+    )
+    add("--add", metavar="FILE", help="also report what these new loans and sales would add")
 
     add = parser.add_argument_group("method").add_argument
     names = ", ".join(METHODS).replace(",", " (default),", 1)
@@ -191,6 +206,13 @@ def _fraction(text: str) -> float:
         raise argparse.ArgumentTypeError(
             f"give a number such as 0.45 or 45%, not {text!r}"
         ) from None
+
+
+def _stress(text: str) -> tuple[str, float]:
+    factor, equals, quantile = text.rpartition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"write FACTOR=QUANTILE, as in economy=0.01, not {text!r}")
+    return factor.strip(), _fraction(quantile.strip())
 
 
 def _rows(text: str) -> list[str]:

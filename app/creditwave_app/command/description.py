@@ -5,7 +5,7 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from creditwave_app.advice import listing
-from creditwave_app.command.run import Findings
+from creditwave_app.command.findings import Findings
 from creditwave_app.tables import numerals
 from creditwave_app.tapes.reading import NUMBER_ROLES, ROLES
 

@@ -7,119 +7,21 @@ from argparse import Namespace
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
-from dataclasses import dataclass, field, fields
+from dataclasses import fields
 from typing import Any
 from warnings import WarningMessage
 
 import creditwave as cw
 from creditwave.basel import large_pool_var
 from creditwave.checks import AccuracyWarning, InputError, level
-from creditwave_app import advice
+from creditwave_app.command import scenarios
 from creditwave_app.command.arguments import METHOD_FLAGS, METHODS
-from creditwave_app.tables.table import Table
+from creditwave_app.command.findings import UNDER_STRESS, Findings, Measured, in_flags
 from creditwave_app.tapes import checks, pipeline
 from creditwave_app.tapes.checks import Finding
 from creditwave_app.tapes.options import Options
 
 _CONNECT_SECONDS = 5
-
-
-class NotAccepted(InputError):
-    """Under --strict, there are warnings."""
-
-    def __init__(self, warnings: list[Finding]) -> None:
-        codes = dict.fromkeys(warning.code for warning in warnings)
-        super().__init__(
-            "--strict allows no warning, so nothing is written; do as each says, or if all is "
-            f"right add {' '.join(map(advice.accept, codes))}"
-        )
-        self.warnings = warnings
-
-
-@dataclass(eq=False)
-class Findings:
-    """All that the command prints or writes."""
-
-    arguments: Namespace
-    command: str
-    options: Options
-    read: pipeline.Outcome
-    caught: list[WarningMessage]  # it grows while the run goes on
-    by: list[int]  # columns of the table
-    results: list[cw.Result] = field(default_factory=list)
-    large_pool: list[float | None] = field(default_factory=list)
-    of_the_method: list[Finding] = field(default_factory=list)
-
-    @property
-    def portfolio(self) -> cw.Portfolio:
-        """The obligors."""
-        return self.read.portfolio
-
-    @property
-    def model(self) -> cw.FactorModel:
-        """Their model."""
-        assert self.read.model is not None
-        return self.read.model
-
-    @property
-    def table(self) -> Table:
-        """The rows behind the obligors."""
-        return self.read.loans.table
-
-    @property
-    def warnings(self) -> list[Finding]:
-        """The warnings so far that have not been accepted."""
-        return [entry for entry in self._all() if entry.code not in self.read.reading.accept]
-
-    @property
-    def accepted(self) -> list[Finding]:
-        """Those that have."""
-        return [entry for entry in self._all() if entry.code in self.read.reading.accept]
-
-    @property
-    def notes(self) -> list[str]:
-        """What was plainly right, or has been accepted; and what the method says of its results."""
-        not_saved = self.options.not_saved() if self.arguments.save_reading else []
-        accepted = map(Finding.as_accepted, self.accepted)
-        return [*self.read.notes, *accepted, *not_saved, *self._notes_on_results()]
-
-    @property
-    def has_contributions(self) -> bool:
-        """Whether the method gave them."""
-        return all(result.es_contributions is not None for result in self.results)
-
-    @property
-    def has_contribution_errors(self) -> bool:
-        """Whether the method gave those too."""
-        return all(
-            result.var_contribution_errors is not None and result.es_contribution_errors is not None
-            for result in self.results
-        )
-
-    def stop_if_strict(self) -> None:
-        """End the run if --strict is given and there is a warning."""
-        if self.arguments.strict and self.warnings:
-            raise NotAccepted(self.warnings)
-
-    def _notes_on_results(self) -> list[str]:
-        """Each note once. One that does not hold at every level names its levels."""
-        levels: dict[str, list[str]] = {}
-        for result in self.results:
-            for note in dict.fromkeys(result.notes):
-                levels.setdefault(in_flags(note), []).append(percent(result.alpha))
-        return [
-            note if len(where) == len(self.results) else f"At {' and '.join(where)}: {note}"
-            for note, where in levels.items()
-        ]
-
-    def _all(self) -> list[Finding]:
-        """Each warning about the files or the result, once. Other libraries' are not ours."""
-        inaccurate = [
-            Finding(checks.ACCURACY, in_flags(str(entry.message)))
-            for entry in self.caught
-            if issubclass(entry.category, AccuracyWarning)
-        ]
-        return list(dict.fromkeys([*self.read.findings, *self.of_the_method, *inaccurate]))
 
 
 def run(arguments: Namespace, words: list[str], caught: list[WarningMessage]) -> Findings:
@@ -129,12 +31,28 @@ def run(arguments: Namespace, words: list[str], caught: list[WarningMessage]) ->
     options = as_options(arguments)
     read = pipeline.read(arguments.book, options, with_model=True, wanted=arguments.by)
     by = list(dict.fromkeys(map(read.loans.table.position, arguments.by)))
-    findings = Findings(arguments, shlex.join(["creditwave", *words]), options, read, caught, by)
+    assert read.model is not None
+    command = shlex.join(["creditwave", *words])
+    base = Measured(read.portfolio, read.model)
+    findings = Findings(arguments, command, options, read, caught, by, base)
+    if arguments.stress:
+        scenarios.add_stress(findings)
+    if arguments.add is not None:
+        scenarios.add_deal(findings)
     findings.stop_if_strict()
+
     with _executor(arguments.scheduler) as executor:
         for alpha in alphas:
-            findings.results.append(_measure(findings, alpha, method, executor))
-            findings.large_pool.append(large_pool_var(findings.portfolio, findings.model, alpha))
+            base.results.append(_measure(findings, base, alpha, method, executor))
+            findings.large_pool.append(large_pool_var(base.portfolio, base.model, alpha))
+            if stressed := findings.stressed:
+                with _under_the_stress(caught):
+                    stressed.results.append(_measure(findings, stressed, alpha, method, executor))
+            if deal := findings.deal:
+                effect = cw.what_if(
+                    deal.portfolio, deal.model, deal.change, alpha, method, executor
+                )
+                findings.deal_effects.append(effect)
     return findings
 
 
@@ -156,18 +74,6 @@ def as_options(arguments: Namespace) -> Options:
     return Options(**keywords)
 
 
-def percent(alpha: float) -> str:
-    """A level as people say it."""
-    return f"{100 * alpha:.10g}%"
-
-
-def in_flags(message: str) -> str:
-    """A message of the library with its methods named as the command names them."""
-    for name, class_name in METHODS.items():
-        message = re.sub(rf"cw\.{class_name}\b(\(\))?", f"--method {name}", message)
-    return message.replace("or None for", "or leave it out for")
-
-
 def _method(arguments: Namespace) -> Any:
     kind = getattr(cw, METHODS[arguments.method])
     given = {flag: value for flag in METHOD_FLAGS if (value := vars(arguments)[flag]) is not None}
@@ -180,18 +86,33 @@ def _method(arguments: Namespace) -> Any:
     return kind(**given)
 
 
-def _measure(findings: Findings, alpha: float, method: Any, executor: Executor | None) -> cw.Result:
+def _measure(
+    findings: Findings, case: Measured, alpha: float, method: Any, executor: Executor | None
+) -> cw.Result:
     arguments = findings.arguments
     contributions = bool(findings.by or arguments.out or not arguments.json)
     try:
-        return cw.risk(findings.portfolio, findings.model, alpha, method, contributions, executor)
+        return cw.risk(case.portfolio, case.model, alpha, method, contributions, executor)
     except InputError as error:
         # Some methods give totals alone, which is enough unless groups were asked for.
         if not contributions or findings.by or "contributions" not in str(error):
             raise
         message = in_flags(f"{error} for those")
-        findings.of_the_method.append(Finding(checks.NO_CONTRIBUTIONS, message))
-        return cw.risk(findings.portfolio, findings.model, alpha, method, False, executor)
+        findings.later_warnings.append(Finding(checks.NO_CONTRIBUTIONS, message))
+        return cw.risk(case.portfolio, case.model, alpha, method, False, executor)
+
+
+@contextmanager
+def _under_the_stress(caught: list[WarningMessage]) -> Iterator[None]:
+    """Mark the method's warnings and refusals, which would seem to be about the portfolio."""
+    earlier = len(caught)
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{UNDER_STRESS.lower()}{error}") from None
+    for entry in caught[earlier:]:
+        if issubclass(entry.category, AccuracyWarning):
+            entry.message = AccuracyWarning(f"{UNDER_STRESS.lower()}{entry.message}")
 
 
 @contextmanager

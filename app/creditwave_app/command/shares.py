@@ -1,11 +1,12 @@
 """Exposure, expected loss and contributions, per obligor and per group."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from creditwave.checks import Array
-from creditwave_app.command.run import Findings
+from creditwave_app.command.findings import Findings, Measured
 from creditwave_app.tapes.grouping import factorize
 
 _MOST_GROUPS = 50  # a column with more labels is summed only on request
@@ -43,6 +44,17 @@ class Shares:
             named |= {f"var_contribution_{alpha}": var, f"es_contribution_{alpha}": es}
         return named
 
+    def as_group(self, alphas: list[float], stressed: "Shares | None") -> dict[str, Array]:
+        """All that CSV and JSON say of groups."""
+        named = {"group": self.labels, "obligors": self.obligors}
+        named |= self.columns(alphas) | self.error_columns(alphas)
+        return named | (stressed.stressed_columns(alphas) if stressed else {})
+
+    def stressed_columns(self, alphas: list[float]) -> dict[str, Array]:
+        """Of amounts under a stress, those that it changes, under names that say so."""
+        named = self.columns(alphas) | self.error_columns(alphas)
+        return {f"stressed_{name}": values for name, values in named.items() if name != "exposure"}
+
     def error_columns(self, alphas: list[float]) -> dict[str, Array]:
         """The contributions' errors, likewise."""
         named = {}
@@ -52,11 +64,23 @@ class Shares:
         return named
 
 
-def of_obligors(findings: Findings) -> Shares:
-    """One entry per obligor; without names, each is called by its row."""
-    portfolio = findings.portfolio
-    results = findings.results if findings.has_contributions else []
-    with_errors = results if findings.has_contribution_errors else []
+class Breakdown(NamedTuple):
+    """By obligor, and by each column of groups."""
+
+    obligors: Shares
+    groups: list[Shares]
+
+
+def breakdown(findings: Findings, case: Measured, by_default: bool = False) -> Breakdown:
+    """See `of_groups` for `by_default`."""
+    return Breakdown(of_obligors(findings, case), of_groups(findings, case, by_default))
+
+
+def of_obligors(findings: Findings, case: Measured) -> Shares:
+    """One entry per obligor, with or without the stress; one without a name goes by its row."""
+    portfolio = case.portfolio
+    results = case.results if case.has_contributions else []
+    with_errors = results if case.has_contribution_errors else []
     names = portfolio.names
     return Shares(
         title="row" if names is None else "name",
@@ -71,12 +95,12 @@ def of_obligors(findings: Findings) -> Shares:
     )
 
 
-def of_groups(findings: Findings, by_default: bool = False) -> list[Shares]:
+def of_groups(findings: Findings, case: Measured, by_default: bool = False) -> list[Shares]:
     """The columns of --by; if there are none, `by_default` takes each with a few labels."""
     columns = findings.by
     if by_default and not columns:
         columns = _columns_with_few_labels(findings)
-    return [_of_column(findings, column) for column in columns]
+    return [_of_column(findings, case, column) for column in columns]
 
 
 def _columns_with_few_labels(findings: Findings) -> list[int]:
@@ -90,10 +114,10 @@ def _columns_with_few_labels(findings: Findings) -> list[int]:
     return columns
 
 
-def _of_column(findings: Findings, column: int) -> Shares:
+def _of_column(findings: Findings, case: Measured, column: int) -> Shares:
     loans = findings.read.loans
     owner = findings.read.who.owner
-    obligors = of_obligors(findings)
+    obligors = of_obligors(findings, case)
     labels = findings.table.labels(column)
     group, first = factorize(labels)
 
@@ -101,6 +125,11 @@ def _of_column(findings: Findings, column: int) -> Shares:
     loss = loans.exposure * loans.lgd
     owners_loss = findings.portfolio.loss_at_default[owner]
     share = np.divide(loss, owners_loss, out=np.zeros(len(loss)), where=owners_loss > 0)
+
+    # A stress moves an obligor's PD, and under the link the LGDs of all its rows in proportion.
+    base_lgd = findings.portfolio.lgd
+    growth = np.divide(case.portfolio.lgd, base_lgd, out=np.ones(len(base_lgd)), where=base_lgd > 0)
+    expected_loss = loss * (case.portfolio.pd * growth)[owner]
 
     def summed(amounts: Array, weights: Array) -> Array:
         return np.array([np.bincount(group, weights * level[owner]) for level in amounts])
@@ -115,7 +144,7 @@ def _of_column(findings: Findings, column: int) -> Shares:
         labels=np.where(labels[first] == "", "(blank)", labels[first]),
         obligors=np.bincount(its_group, obligors.obligors[member]).astype(np.int64),
         exposure=np.bincount(group, loans.exposure),
-        expected_loss=np.bincount(group, loss * loans.pd),
+        expected_loss=np.bincount(group, expected_loss),
         var=summed(obligors.var, share),
         es=summed(obligors.es, share),
         var_errors=summed(obligors.var_errors, np.abs(share)),  # a hedge's share is negative

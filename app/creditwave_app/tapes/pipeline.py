@@ -17,7 +17,8 @@ from creditwave_app.tapes import checks, saved
 from creditwave_app.tapes import options as overrides
 from creditwave_app.tapes.checks import Finding, snapshots
 from creditwave_app.tapes.checks.tape import Tape
-from creditwave_app.tapes.conversion import fit, loans, matrix, model, obligors, ratings, rows
+from creditwave_app.tapes.conversion import deal, fit, loans, matrix, model, obligors, ratings, rows
+from creditwave_app.tapes.conversion.model import Dependence
 from creditwave_app.tapes.options import Options
 from creditwave_app.tapes.proposal import matrix as matrix_proposal
 from creditwave_app.tapes.proposal import placement, storage
@@ -50,9 +51,16 @@ class Outcome:
     loans: loans.Loans  # the rows behind the obligors
     who: obligors.Identities
     used: dict[str, list[int]]  # by role, the columns that the portfolio and model came from
-    ratings_source: str | None
+    scale: ratings.Scale | None
+    correlations: matrix.Correlations | None
+    dependence: Dependence | None
     findings: list[Finding]  # the accepted ones too
     notes: list[str]
+
+    @property
+    def ratings_source(self) -> str | None:
+        """The name of the rating table."""
+        return self.scale.table.source if self.scale else None
 
 
 @dataclass(frozen=True)
@@ -92,7 +100,7 @@ def read(source: Any, options: Options, with_model: bool, wanted: Sequence[str] 
     if dependence is not None:
         tape = _without_loadings(tape, wanted)
         memory.release()
-        factor_model = dependence.model(tape.table, tape.who, options)
+        factor_model = dependence.checked_model(tape.table, tape.who, options)
         used = used | dependence.used
     reading = Reading(
         portfolio=tape.reading,
@@ -109,10 +117,31 @@ def read(source: Any, options: Options, with_model: bool, wanted: Sequence[str] 
         loans=tape.loans,
         who=tape.who,
         used=used,
-        ratings_source=scale.table.source if scale else None,
+        scale=scale,
+        correlations=correlations,
+        dependence=dependence,
         findings=list(dict.fromkeys(log.findings)),
         notes=list(dict.fromkeys(log.notes)),
     )
+
+
+def read_added(source: Any, held: Outcome, options: Options) -> tuple[deal.Deal, Log]:
+    """Read a file of new loans and sales by the reading of the portfolio, `held`."""
+    # Which rows to skip, and how a file is stored, belong to one file.
+    options = replace(options, skip_rows=(), keep_rows=(), last_row=None, sheet=None)
+    layout = replace(held.reading.portfolio.layout, separator=None, sheet=None)
+    reading = replace(held.reading, portfolio=replace(held.reading.portfolio, layout=layout))
+
+    log = Log()
+    tape = _read_loans(source, reading, held.scale, options, True, log)
+    dependence = model.convert(tape.loans, tape.who, tape.reading, held.correlations, options)
+    dependence.checked_model(tape.table, tape.who, options)
+    assert held.dependence is not None
+    holdings = deal.Holdings(held.portfolio, held.who, held.dependence)
+    added = deal.convert(tape.loans, tape.who, dependence, holdings, options)
+    log.findings.extend(checks.run(checks.OF_ADDED_LOANS, tape))
+    log.findings.extend(checks.run(checks.OF_A_DEAL, added))
+    return added, log
 
 
 def read_matrix(
@@ -261,7 +290,7 @@ def _read_loans(
 
 def _read_dependence(
     tape: Tape, stored: Reading | None, log: Log
-) -> tuple[matrix.Correlations | None, model.Dependence]:
+) -> tuple[matrix.Correlations | None, Dependence]:
     options = tape.options
     if_asset_correlations = model.if_asset_correlations(tape.columns, options)
     correlations = None

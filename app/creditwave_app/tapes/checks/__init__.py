@@ -53,6 +53,13 @@ OF_THE_PORTFOLIO = {
     "split-obligor": obligors.split_obligor,
     "asset-class": asset_classes.asset_class,
 }
+# In a file of added loans a negative amount is a sale, and the portfolio has had the other two.
+OF_ADDED_LOANS = {
+    code: check
+    for code, check in OF_THE_PORTFOLIO.items()
+    if code not in ("hedge", "no-lgd", "unused-column")
+}
+OF_A_DEAL = {"split-obligor": obligors.new_but_alike}
 OF_THE_RATINGS = {
     "short-rows": ratings.short_rows,
     "ratings-unit": ratings.unit,

@@ -10,6 +10,7 @@ from creditwave_app.tables import cells
 from creditwave_app.tapes import grouping
 from creditwave_app.tapes.checks import snapshots
 from creditwave_app.tapes.checks.tape import Tape
+from creditwave_app.tapes.conversion.deal import Deal
 from creditwave_app.tapes.proposal import identities
 from creditwave_app.tapes.vocabulary import headers, words
 
@@ -152,3 +153,17 @@ def _spellings(tape: Tape, column: int) -> Array:
     pieces = names.pieces if names.stored is None else [cells.join(names.labels)]
     folded = (cells.plain(piece).casefold().replace(" ", "") for piece in pieces)
     return np.concatenate([grouping.hashes(cells.split(piece)) for piece in folded])
+
+
+def new_but_alike(deal: Deal) -> Iterator[str]:
+    """An added obligor whose id differs only in case or spacing from one in the portfolio."""
+    if deal.held_ids is None or not deal.new_ids:
+        return
+    new = {"".join(label.casefold().split()): label for label in deal.new_ids}
+    for label in deal.held_ids:
+        if twin := new.get("".join(label.casefold().split())):
+            yield (
+                f"{deal.source}: {twin!r} is taken for a new obligor, though the portfolio has "
+                f"{label!r}; if they are one, spell them alike"
+            )
+            return

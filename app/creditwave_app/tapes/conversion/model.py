@@ -1,8 +1,8 @@
 """The factor model that the portfolio's columns, the matrix and the options describe together."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
 
@@ -28,22 +28,42 @@ class Dependence:
 
     loadings: Array | None = None
     rho: Array | float | None = None
-    sector: Array | None = None
-    correlation: Array | None = None
+    sector: Array | None = None  # a position among the `factors`
+    factors: list[str] = field(default_factory=list)  # their names; those with loadings come first
+    correlation: Array | None = None  # of all the `factors`
     used: dict[str, list[int]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
-    def model(self, table: Table, who: Identities, options: Options) -> FactorModel:
+    def model(self, options: Options, also: Collection[str] = ()) -> FactorModel:
+        """The model. Of the factors on which nobody loads it has only those named in `also`.
+
+        The others would only be more factors to integrate over.
+        """
+        extra = np.array([self.factors.index(name) for name in also if name in self.factors], int)
+        if self.loadings is not None:
+            held = np.union1d(np.arange(self.loadings.shape[1]), extra)
+            loadings = self.loadings
+            if len(held) > loadings.shape[1]:
+                loadings = np.pad(loadings, [(0, 0), (0, len(held) - loadings.shape[1])])
+            model = FactorModel.from_loadings(loadings, self._correlation_of(held))
+        elif self.sector is not None:
+            assert self.rho is not None
+            held = np.union1d(np.flatnonzero(np.bincount(self.sector)), extra)
+            sector = np.searchsorted(held, self.sector)
+            model = FactorModel.from_sectors(sector, self.rho, self._correlation_of(held))
+        else:
+            assert self.rho is not None
+            return FactorModel.one_factor(self.rho, options.nu, lgd_link=options.lgd_link)
+        names = tuple(self.factors[position] for position in held)
+        return replace(model, nu=options.nu, lgd_link=options.lgd_link, factor_names=names)
+
+    def checked_model(self, table: Table, who: Identities, options: Options) -> FactorModel:
         """The model. A number that it refuses is named by its row."""
         with by_row(table, self.used, who.first):
-            if self.loadings is not None:
-                model = FactorModel.from_loadings(self.loadings, self.correlation)
-            else:
-                assert self.rho is not None
-                model = FactorModel.one_factor(self.rho)
-                if self.sector is not None and self.correlation is not None:
-                    model = FactorModel.from_sectors(self.sector, self.rho, self.correlation)
-        return replace(model, nu=options.nu, lgd_link=options.lgd_link)
+            return self.model(options)
+
+    def _correlation_of(self, factors: Array) -> Any:
+        return None if self.correlation is None else self.correlation[np.ix_(factors, factors)]
 
 
 def if_asset_correlations(columns: Columns, options: Options) -> str:
@@ -86,12 +106,11 @@ def convert(
         dependence = _of_rho(loans, who, reading, options)
     else:
         dependence = Dependence(rho=matrix.rho[sector])
-    # Sectors without an obligor would only be factors to integrate over.
-    held, index = np.unique(sector, return_inverse=True)
     return replace(
         dependence,
-        sector=index,
-        correlation=matrix.values[np.ix_(held, held)],
+        sector=sector,
+        factors=list(matrix.labels),
+        correlation=matrix.values,
         used=dependence.used | {"sector": [column]},
     )
 
@@ -109,7 +128,8 @@ def _of_loadings(
     loadings = np.empty((len(who.first), len(positions)), order="F")
     for factor, column in enumerate(positions):
         loadings[:, factor] = who.per_obligor(columns.numbers(column), table, column)
-    dependence = Dependence(loadings=loadings, used={"loadings": positions})
+    headers = [table.header[column] for column in positions]
+    dependence = Dependence(loadings=loadings, factors=headers, used={"loadings": positions})
     if matrix is None:
         return dependence
 
@@ -123,7 +143,9 @@ def _of_loadings(
                 f"which has {advice.listing(matrix.labels)}; add it there or correct the header"
             )
         places.append(place)
-    return replace(dependence, correlation=matrix.values[np.ix_(places, places)])
+    order = list(dict.fromkeys([*places, *range(len(matrix.labels))]))
+    factors = [matrix.labels[place] for place in order]
+    return replace(dependence, factors=factors, correlation=matrix.values[np.ix_(order, order)])
 
 
 def _of_rho(
