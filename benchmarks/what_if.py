@@ -15,15 +15,16 @@ import creditwave as cw
 from benchmarks import coverage_portfolios
 from benchmarks.speed import show
 from creditwave.checks import Array
-from tests.oracles import bank_books
+from tests.oracles import bank_books, nested
 from tests.oracles.nested_spec import Spec, Truth
 
 MOST_RUNS = 3  # an ordinary deal may cost so many runs with contributions
 _REPEATS = 3  # the fastest counts
 
-FIRST_SEED = 300_000  # the method was tuned on smaller ones
+FIRST_SEED = 300_000  # these portfolios played no part in any tuning
 PORTFOLIOS = 100
 _DEALS = ("new loan", "tiny loan", "increase", "sale", "swap", "many loans", "large loan")
+_ORACLE_WORK = 5e8  # a deal takes up to four solutions, so each gets less than its default
 _SHARP = 1e-3  # of the gross change: the true ES at both ends must be known as well as this
 _GAUSS_POINTS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
 
@@ -145,4 +146,4 @@ def _truth_at(spec: Spec, change: Array, t: float) -> tuple[Truth, Array]:
     exposure = spec.exposure + t * change
     is_held = exposure > 0
     moved = replace(spec, exposure=exposure).select(is_held)
-    return coverage_portfolios.cached_truth(moved), change[is_held] / exposure[is_held]
+    return nested.solve(moved, _ORACLE_WORK), change[is_held] / exposure[is_held]
