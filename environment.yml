@@ -20,6 +20,7 @@ dependencies:
   - jupyterlab
   - nbval
   - papermill
+  - pybtex
   - myst-nb
   - sphinx
   - sphinx-book-theme
