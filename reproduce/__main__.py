@@ -2,6 +2,7 @@
 
 import argparse
 import ast
+import multiprocessing
 import shutil
 import signal
 import sys
@@ -11,6 +12,8 @@ from typing import Any
 from reproduce import catalogue, driver, report, stored
 from reproduce.files import BUILD, ROOT, ReproductionError, write
 from reproduce.timing import CACHE, timed
+
+_NOTEBOOKS_AT_ONCE = 2  # most of a small run is Python and drawing, which keep one core busy
 
 
 def main() -> int:
@@ -46,14 +49,31 @@ def main() -> int:
 
 
 def _run(plan: dict[str, dict[str, Any]], root: Path) -> None:
+    if root != ROOT and len(plan) > 1:
+        _run_side_by_side(plan, root)
+        return
     for name, parameters in plan.items():
         print(f"{name:<30}", end="", flush=True)
-        warnings, seconds = timed(driver.run, name, parameters, root)
-        write(root / report.RUN_TIMES, report.with_run_time(root, name, seconds))
-        _write_report(root)  # so that a run that stops later leaves the report in step
-        print(f"{seconds:5.0f} s")
-        for warning in warnings:
-            print(warning, file=sys.stderr)
+        _record(name, *timed(driver.run, name, parameters, root), root)
+
+
+def _run_side_by_side(plan: dict[str, dict[str, Any]], root: Path) -> None:
+    """A trial run's times are not reported, so its notebooks may share the machine."""
+    jobs = [(name, parameters, root) for name, parameters in plan.items()]
+    with multiprocessing.get_context("spawn").Pool(
+        _NOTEBOOKS_AT_ONCE, driver.prepare_worker
+    ) as pool:
+        for name, warnings, seconds in pool.imap_unordered(driver.timed_run, jobs):
+            print(f"{name:<30}", end="")
+            _record(name, warnings, seconds, root)
+
+
+def _record(name: str, warnings: list[str], seconds: float, root: Path) -> None:
+    write(root / report.RUN_TIMES, report.with_run_time(root, name, seconds))
+    _write_report(root)  # so that a run that stops later leaves the report in step
+    print(f"{seconds:5.0f} s", flush=True)
+    for warning in warnings:
+        print(warning, file=sys.stderr)
 
 
 def _write_report(root: Path) -> None:

@@ -56,6 +56,7 @@ NOTEBOOKS = {
     "lectures/transform": "",
     "lectures/wavelets": "",
     "lectures/density": "",
+    "lectures/default_method": "",
     "ishitani/method": "3-7",
     "ishitani/sectors": "8",
     "colldeforns/inversion": "4.3",
@@ -71,6 +72,11 @@ NOTEBOOKS = {
     "random_lgd": "",
     "your_portfolio": "",
 }
+
+
+def chapter(name: str) -> int:
+    """A notebook's place in the reading order, from 1; 0 for one that is not in the catalogue."""
+    return [*NOTEBOOKS].index(name) + 1 if name in NOTEBOOKS else 0
 
 
 def paper_of(name: str) -> str:

@@ -1,6 +1,8 @@
 """Runs one notebook through papermill, and stores it and its figures only if it finishes."""
 
 import os
+import signal
+import sys
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -13,9 +15,10 @@ from nbformat import NotebookNode
 from reproduce import catalogue, stored
 from reproduce.figures import FOLDER_VARIABLE
 from reproduce.files import BUILD, ReproductionError, write
+from reproduce.timing import timed
 
 KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
-HIDDEN = "source_hidden"
+_FOLDS = ("source_hidden", "outputs_hidden")  # what JupyterLab collapses
 
 
 def run(name: str, parameters: dict[str, Any], root: Path) -> list[str]:
@@ -33,6 +36,17 @@ def run(name: str, parameters: dict[str, Any], root: Path) -> list[str]:
         write(stored.figure_folder(name, root) / file, content)
     write(catalogue.notebook_path(name, root), nbformat.writes(notebook) + "\n")
     return warnings
+
+
+def prepare_worker() -> None:
+    """A worker leaves Ctrl-C to its parent, and stops its kernel when the parent ends it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
+
+
+def timed_run(job: tuple[str, dict[str, Any], Path]) -> tuple[str, list[str], float]:
+    """`run` for a pool of workers: the notebook's name, its warnings and its seconds."""
+    return job[0], *timed(run, *job)
 
 
 def _execute(name: str, parameters: dict[str, Any], figure_folder: str) -> NotebookNode:
@@ -83,9 +97,11 @@ def _tidy(notebook: NotebookNode) -> list[str]:
     notebook.metadata = {"kernelspec": KERNEL, "language_info": {"name": "python"}}
     for number, cell in enumerate(notebook.cells, 1):
         cell.id = f"cell-{number:02}"
-        tags, hidden = cell.metadata.get("tags"), cell.metadata.get("jupyter", {}).get(HIDDEN)
-        cell.metadata = {"jupyter": {HIDDEN: True}} if hidden else {}
-        cell.metadata.update({"tags": tags} if tags else {})
+        folds = {key: True for key in _FOLDS if cell.metadata.get("jupyter", {}).get(key)}
+        kept = {"jupyter": folds, "tags": cell.metadata.get("tags")}
+        if "outputs_hidden" in folds:
+            kept["collapsed"] = True  # the notebook format's own name for it
+        cell.metadata = {key: value for key, value in kept.items() if value}
         if cell.cell_type != "code":
             continue
         outputs: list[NotebookNode] = []

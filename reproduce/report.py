@@ -5,14 +5,14 @@ import math
 import re
 from pathlib import Path
 
-from reproduce import article, formats, grids, latex, stored
-from reproduce.catalogue import NOTEBOOKS, PAPERS, folder_of
+from reproduce import article, bibliography, formats, grids, latex, stored
+from reproduce.catalogue import NOTEBOOKS, PAPERS, chapter
 from reproduce.files import ROOT, csv_text
 from reproduce.findings import Findings, is_unconfirmed, link
 from reproduce.grids import Grid
 from reproduce.stored import Record
 from reproduce.verdicts import COLUMNS
-from reproduce.words import heading, markdown_table, plain
+from reproduce.words import figure_name, first_sentence, heading, markdown_table, plain
 
 RUN_TIMES = Path("reproduce", "run-times.csv")
 
@@ -46,6 +46,8 @@ def pages(root: Path = ROOT) -> dict[Path, str]:
         root / "reproduce" / "results.csv": csv_text([header, *rows]),
         root / "reproduce" / "REPORT.md": _report(papers, root),
     }
+    if root == ROOT:
+        texts[root / bibliography.PAGE] = bibliography.page()
     for paper, findings in papers.items():
         for table, _ in _tables(findings):
             texts[root / "figures" / paper / f"{table.exhibit}.csv"] = formats.csv(table)
@@ -130,28 +132,22 @@ def _effect(effect: float) -> str:
 
 
 def _figure(paper: str, record: Record) -> str:
-    path, caption = f"../figures/{paper}/{record['exhibit']}", plain(record["caption"].rstrip("."))
-    links = f"[PDF]({path}.pdf); {link(record)}"
-    return f"- [{heading(record['exhibit'])}]({path}.png). {caption} ({links})."
+    path = f"../figures/{paper}/{record['exhibit']}"
+    name = figure_name(record)
+    caption = plain(first_sentence(record["caption"]).rstrip("."))
+    return f"- [{name}]({path}.png). {caption} ([PDF]({path}.pdf); {link(record)})."
 
 
 def _notebook_map(root: Path) -> str:
     times = run_times(root)
-    lines = [["Notebook", "Subject", "Section", "Exhibits", "Seconds"]]
+    lines = [["Chapter", "Notebook", "The paper's section", "Rebuilds its", "Seconds"]]
     for name, section in NOTEBOOKS.items():
-        opening = "".join(
-            line for c in stored.read(name, root)["cells"][:1] for line in c["source"]
-        )
-        shown: dict[str, str] = {}
-        for record in stored.notebook_records(name, root):
-            if exhibit := record.get("exhibit"):
-                shown.setdefault(exhibit, heading(exhibit))
-                if record["kind"] == "figure":
-                    file = f"../figures/{folder_of(name)}/{exhibit}.png"
-                    shown[exhibit] = f"[{heading(exhibit)}]({file})"
-        listed = ", ".join(shown[exhibit] for exhibit in sorted(shown, key=_place))
-        title = opening.partition("\n")[0].lstrip("# ")
-        lines.append([f"[{name}]({name}.ipynb)", title, section, listed, times.get(name, "")])
+        records = stored.notebook_records(name, root)
+        exhibits = {record.get("exhibit", "") for record in records}
+        numbered = [each for each in exhibits if each.startswith(("table-", "figure-"))]
+        listed = ", ".join(map(heading, sorted(numbered, key=_place)))
+        notebook = f"[{stored.title(name, root)}]({name}.ipynb)"
+        lines.append([str(chapter(name)), notebook, section, listed, times.get(name, "")])
     return markdown_table(lines)
 
 

@@ -21,6 +21,12 @@ def read(name: str, root: Path = ROOT) -> dict[str, Any]:
     return json.loads(path.read_text("utf-8")) if path.exists() else {"cells": [], "metadata": {}}
 
 
+def title(name: str, root: Path = ROOT) -> str:
+    """A notebook's first heading."""
+    cells = read(name, root)["cells"]
+    return "".join(cells[0]["source"]).partition("\n")[0].lstrip("# ") if cells else name
+
+
 def figure_folder(name: str, root: Path = ROOT) -> Path:
     """Where a notebook's figures go."""
     return root / "figures" / catalogue.folder_of(name)

@@ -18,6 +18,7 @@ from creditwave import plots
 from reproduce import catalogue, figures, formats, grids
 from reproduce.files import ReproductionError, write
 from reproduce.verdicts import Column, Layout, Run, Table, joined
+from reproduce.words import heading
 
 OUTCOMES = {"claim": ("does not hold", "holds"), "erratum": ("refuted", "confirmed")}
 # The parts of the report's article on one paper, and the README's line on it.
@@ -45,6 +46,8 @@ class Study:
         # A copy of a notebook may predate some of today's parameters.
         given = {key: namespace.get(key, default) for key, default in defaults.items()}
         catalogue.refuse_senseless(name, given)
+        self._chapter = catalogue.chapter(name)
+        self._figures: dict[str, str] = {}  # their numbers, which a second run of a cell keeps
         self._paper = catalogue.paper_of(name)
         self._run: Run = "custom"
         if _same(given, defaults):
@@ -103,7 +106,7 @@ class Study:
         _show(formats.bundle(grids.grid([record])), **record)
 
     def figure(self, exhibit: str, caption: str, figure: Figure) -> None:
-        """Show and close a figure, and save it if the driver runs the notebook."""
+        """Show and close a figure, with a numbered caption. The driver also saves it."""
         picture = figures.render(figure, "png", dpi=figure.dpi)
         if folder := os.environ.get(figures.FOLDER_VARIABLE):
             for kind in figures.UNDATED:
@@ -113,7 +116,9 @@ class Study:
             "text/plain": f"{caption}\n{figures.digest(figure)}",
         }
         pyplot.close(figure)
-        _show(data, kind="figure", exhibit=exhibit, caption=caption)
+        number = self._figures.setdefault(exhibit, f"{self._chapter}.{len(self._figures) + 1}")
+        _show(data, kind="figure", exhibit=exhibit, caption=caption, number=number)
+        _show_caption(number, exhibit, caption)
 
     def claim(
         self,
@@ -236,6 +241,14 @@ def _set_display() -> None:
     for option in "max_rows", "max_columns", "max_colwidth":
         pd.set_option(f"display.{option}", None)
     pd.set_option("display.width", 200)
+
+
+def _show_caption(number: str, exhibit: str, caption: str) -> None:
+    text = f"{caption.rstrip('.')}."
+    if exhibit.startswith("figure-"):
+        text += f" This is the paper's {heading(exhibit)}, rebuilt from its caption and text."
+    html = f'<p class="figure-caption"><b>Figure {number}.</b> {escape(text)}</p>'
+    display({"text/plain": f"Figure {number}. {text}", "text/html": html}, raw=True)
 
 
 def _show(data: dict[str, str], **record: Any) -> None:

@@ -1,12 +1,20 @@
 """Small pieces of English and Markdown, for the pages that are computed."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 
 def heading(exhibit: str) -> str:
     """ "Table 4" for "table-04"."""
     return exhibit.replace("-0", "-").replace("-", " ").capitalize()
+
+
+def figure_name(record: Mapping[str, Any]) -> str:
+    """ "The paper's Figure 4" for one that we rebuilt; for one of ours, its number in the site."""
+    if record["exhibit"].startswith("figure-"):
+        return f"The paper's {heading(record['exhibit'])}"
+    return f"Figure {record.get('number', '')}".strip()
 
 
 def listing(items: Sequence[str]) -> str:

@@ -5,7 +5,8 @@ import creditwave
 project = html_title = "creditwave"
 author = "the creditwave developers"
 release = creditwave.__version__
-extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx-mathjax-offline", "website.links"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
+extensions += ["website.links", "website.api"]
 
 nb_execution_mode = "off"
 nb_render_markdown_format = "myst"
@@ -14,12 +15,12 @@ nb_code_prompt_show, nb_code_prompt_hide = "Show the code", "Hide the code"
 
 myst_enable_extensions = ["amsmath", "dollarmath"]
 myst_dmath_double_inline = True
-myst_all_links_external = (
-    True  # they are written for GitHub and Jupyter; links.py carries them over
-)
+# Links are written for GitHub and Jupyter, and links.py carries them over.
+myst_all_links_external = True
 smartquotes = False  # it would turn the -- of a flag into a dash
 
 default_role = "code"
+napoleon_use_rtype = False
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 toc_object_entries_show_parents = "hide"

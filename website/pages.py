@@ -1,20 +1,23 @@
-"""Gather the site's sources. Only the contents, the gallery and the API page are made here."""
+"""Gather the site's sources. Only the contents and the gallery are made here."""
 
-import inspect
 import json
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import creditwave
 from reproduce import catalogue, stored
 from reproduce.files import ROOT
-from reproduce.words import heading
+from reproduce.words import figure_name, plain
+from website.api import api
 
-HOME, REPORT, GALLERY, API = "README.md", "reproduce/REPORT.md", "gallery.md", "api.md"
-NOUNS = "Books, models and results"
+HOME = "README.md"
+REPORT = "reproduce/REPORT.md"
+GALLERY = "gallery.md"
+API = "api.md"
 GUIDES = ["notebooks/README.md", "docs/sections.md"]
+REFERENCE = [f"docs/{name}.md" for name in ("glossary", "notation", "literature", "bibliography")]
 
 
 def stage(folder: Path) -> None:
@@ -41,11 +44,12 @@ def contents() -> dict[str, list[str]]:
     for caption, names in _chapters().items():
         parts[caption] = [f"notebooks/{name}.ipynb" for name in names]
     parts["Findings"] = [REPORT, GALLERY]
-    listed = re.findall(
-        r"\]\(([^)#]+\.md)\)", (ROOT / HOME).read_text("utf-8").split("## Manual")[1]
-    )
+    parts["Reference"] = REFERENCE
+    table_of_pages = (ROOT / HOME).read_text("utf-8").split("## Manual")[1]
+    listed = re.findall(r"\]\(([^)#]+\.md)\)", table_of_pages)
     others = sorted(path.relative_to(ROOT).as_posix() for path in (ROOT / "docs").rglob("*.md"))
-    manual = [path for path in dict.fromkeys(listed + others) if path not in [*GUIDES, REPORT]]
+    placed = [path for paths in parts.values() for path in paths]
+    manual = [path for path in dict.fromkeys(listed + others) if path not in placed]
     return parts | {"Manual": [*manual, API]}
 
 
@@ -53,10 +57,18 @@ def for_reading(notebook: dict[str, Any]) -> dict[str, Any]:
     """Collapse the cells that Jupyter collapses, and give each figure its caption as its text."""
     for cell in notebook["cells"]:
         metadata = cell["metadata"]
-        if metadata.get("jupyter", {}).get("source_hidden"):
-            metadata["tags"] = [*metadata.get("tags", []), "hide-input"]
+        tags = metadata.get("tags", [])
+        settings: dict[str, Any] = {}
+        if "solution" in tags:
+            metadata["tags"] = [*tags, "hide-cell"]
+            settings["code_prompt_show"] = "Show the solution"
+            settings["code_prompt_hide"] = "Hide the solution"
+        elif metadata.get("jupyter", {}).get("source_hidden"):
+            metadata["tags"] = [*tags, "hide-input"]
         for record in _figures(cell):
-            metadata["mystnb"] = {"image": {"alt": record["caption"]}}
+            settings["image"] = {"alt": record["caption"]}
+        if settings:
+            metadata["mystnb"] = settings
     return notebook
 
 
@@ -64,47 +76,27 @@ def gallery() -> str:
     """Every stored figure, with its caption and the cell that draws it."""
     lines = ["# Gallery", "Every figure that `make reproduce` draws. Each links to its PDF."]
     for caption, names in _chapters().items():
-        entries = []
-        for name in names:
-            folder = stored.figure_folder(name).relative_to(ROOT).as_posix()
-            for cell in stored.read(name)["cells"]:
-                for record in _figures(cell):
-                    file, title = f"{folder}/{record['exhibit']}", heading(record["exhibit"])
-                    source = f"[{name}, cell {cell['execution_count']}](notebooks/{name}.ipynb)"
-                    number = f"**{title}.** " * record["exhibit"].startswith("figure-")
-                    entries += [
-                        f"[![{title}]({file}.png)]({file}.pdf)",
-                        f"{number}{record['caption'].rstrip('.')}. From {source}.",
-                    ]
+        entries = [entry for name in names for entry in _gallery_entries(name)]
         lines += [f"## {caption}", *entries] if entries else []
     return "\n\n".join(lines) + "\n"
 
 
-def api() -> str:
-    """The docstrings of the public names."""
-    groups = defaultdict(list)
-    for name in creditwave.__all__:
-        thing = getattr(creditwave, name)
-        if inspect.isfunction(thing):
-            groups["Functions"].append(f".. autofunction:: creditwave.{name}")
-        elif issubclass(thing, Exception):
-            groups["Errors and warnings"].append(f".. autoexception:: creditwave.{name}")
-        else:
-            group = "Methods" if hasattr(thing, "_estimate") else NOUNS
-            # A class whose fields are private is built by its class methods alone.
-            private = any(field.startswith("_") for field in inspect.signature(thing).parameters)
-            groups[group].append(f".. autoclass:: creditwave.{name}{'()' * private}\n   :members:")
-    groups[NOUNS].append(".. autoclass:: creditwave.simulation.sample.Sample()\n   :members:")
-    groups["The papers' books"].append(".. automodule:: creditwave.papers\n   :members:")
-    lines = ["# API", "From the docstrings. [The Python interface](docs/python.md) has examples."]
-    for title in sorted(groups, key=lambda title: (title.startswith("Errors"), title)):
-        lines += [f"## {title}", "```{eval-rst}", *groups[title], "```"]
-    return "\n\n".join(lines) + "\n"
+def _gallery_entries(name: str) -> Iterator[str]:
+    folder = stored.figure_folder(name).relative_to(ROOT).as_posix()
+    for cell in stored.read(name)["cells"]:
+        for record in _figures(cell):
+            file = f"{folder}/{record['exhibit']}"
+            title = figure_name(record)
+            source = f"[{stored.title(name)}, cell {cell['execution_count']}]"
+            caption = plain(record["caption"].rstrip("."))
+            yield f"[![{title}]({file}.png)]({file}.pdf)"
+            yield f"**{title}.** {caption}. From {source}(notebooks/{name}.ipynb)."
 
 
 def _chapters() -> dict[str, list[str]]:
     """The notebooks of each paper, and those that come before and after the papers."""
-    chapters, rest = defaultdict(list), "Foundations"
+    chapters = defaultdict(list)
+    rest = "Lectures"
     for name in catalogue.NOTEBOOKS:
         if paper := catalogue.PAPERS.get(catalogue.paper_of(name)):
             rest = "In practice"

@@ -9,7 +9,7 @@ from decimal import Decimal
 
 import pytest
 
-from reproduce import catalogue, report, stored
+from reproduce import bibliography, catalogue, report, stored
 from reproduce.catalogue import NOTEBOOKS, PAPERS
 from reproduce.files import ROOT
 from reproduce.findings import Findings
@@ -52,7 +52,7 @@ def test_outputs_and_figures_come_from_one_run_of_the_stored_code(name):
 def test_nbval_sees_all_but_the_timings(name):
     for cell in code_cells(name):
         source, tags = "".join(cell["source"]), set(cell["metadata"].get("tags", []))
-        assert tags <= {"parameters", "nbval-ignore-output"}
+        assert tags <= {"parameters", "nbval-ignore-output", "solution"}
         assert "NBVAL_" not in source and "sys.path" not in source
         for output in cell["outputs"]:
             assert not re.search(r"\[\d+ rows x \d+ columns\]", str(output)), "a table is cut"
@@ -83,6 +83,32 @@ def test_little_of_the_code_in_view_issues_verdicts(name):
             issues_verdicts = bool(VERDICT_CODE.search("".join(cell["source"])))
             lines[issues_verdicts] += sum(bool(line.strip()) for line in cell["source"])
     assert lines[True] <= 0.15 * sum(lines.values())
+
+
+@pytest.mark.parametrize("name", [name for name in NOTEBOOKS if name.startswith("lectures/")])
+def test_a_lecture_has_further_reading_and_a_folded_solution_for_each_exercise(name):
+    cells = stored.read(name)["cells"]
+    text = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "markdown")
+    solutions = [cell for cell in cells if "solution" in cell["metadata"].get("tags", [])]
+    assert "\n## Further reading\n" in f"\n{text}"
+    assert len(solutions) == len(re.findall(r"^### Exercise \d", text, re.M)) > 1
+    for cell in solutions:
+        assert cell["metadata"]["jupyter"] == {"source_hidden": True, "outputs_hidden": True}
+        assert cell["outputs"]
+
+
+def test_each_work_is_cited_and_each_citation_names_its_work():
+    works = re.findall(r"^## (.+)", (ROOT / bibliography.PAGE).read_text("utf-8"), re.M)
+    anchors = {re.sub(r"[^\w -]", "", work).lower().replace(" ", "-"): work for work in works}
+    pages = [
+        *ROOT.glob("docs/**/*.md"),
+        ROOT / "README.md",
+        *map(catalogue.notebook_path, NOTEBOOKS),
+    ]
+    text = " ".join(path.read_text("utf-8") for path in pages)
+    citations = re.findall(r"\[([^][]+)\]\([./\w]*bibliography.md#([^)]+)\)", text)
+    assert {(anchors[anchor], anchor) for _, anchor in citations} == set(citations)
+    assert {name for name, _ in citations} == set(works)
 
 
 def misprints(text, deterministic):
