@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 from matplotlib import pyplot
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import NullFormatter
 
 from creditwave import papers, plots
@@ -44,14 +46,16 @@ VARIANTS: list[dict[str, Any]] = [
     {"color": colour, "marker": marker, "ls": line, "lw": 1, "mfc": "none", "ms": 5}
     for colour, marker, line in (
         ("#009E73", "o", "--"),
-        ("#AA4499", "^", (0, (4, 1, 1, 1, 1, 1))),
+        ("#AA4499", "p", (0, (4, 1, 1, 1, 1, 1))),
         ("#777777", "x", ":"),
     )
 ]
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _GREEK = {"theta": "θ", "epsilon": "ε"}
 _LINEAR = 10  # more obligors than this would lie on a linear axis
-_GREATEST_RATIO = 2.5
+_RATIOS = 0.0, 2.5  # the range of a strip, which holds all but the wildest estimates
+_TOP_INCHES = 3.2
+_STRIP_INCHES = 0.8
 
 
 def initial_samples(case: Case, scenarios: int, seed: int, count: int) -> list[Sample]:
@@ -170,40 +174,79 @@ def times_layout(row: str, column: str) -> tuple[str, tuple[str, str]]:
 
 
 def contributions_figure(panels: Mapping[str, Mapping[str, Array]], count: int) -> Figure:
-    """The first `count` obligors: a column per title, and a line per label.
+    """The contributions of the first `count` obligors: a column per title, a marker per label.
 
-    The upper row is the paper's figure, and the lower one divides it by the line "True". The frames
-    follow that line, so that one wild estimate does not flatten the others: it lies on their edge.
+    The top row is the paper's figure, with the estimate "True" as a line. Below it each estimate
+    has a strip of its own, with its ratio to that line. The frames follow the true values, so that
+    one wild estimate does not flatten the others. An arrowhead marks a value beyond a frame.
     """
+    strips = max(len(estimates) for estimates in panels.values()) - 1
+    heights = [_TOP_INCHES] + [_STRIP_INCHES] * strips
     figure, axes = pyplot.subplots(
-        2,
+        len(heights),
         len(panels),
-        figsize=(10, 6),
+        figsize=(10, sum(heights) + 1),
         sharex=True,
         sharey="row",
         squeeze=False,
-        height_ratios=(3, 2),
+        height_ratios=heights,
     )
-    truths = np.array([lines["True"][:count] for lines in panels.values()])
-    obligors, linear = np.arange(1, truths.shape[1] + 1), truths.shape[1] <= _LINEAR
-    top, floor = (float(f"{x:.2g}") for x in (1.6 * truths.max(), truths[truths > 0].min() / 3))
-    for (upper, lower), true, (title, lines) in zip(axes.T, truths, panels.items(), strict=True):
-        variants = cycle(VARIANTS)
-        for label, values in lines.items():
-            style, drawn = STYLES.get(label.split()[0]) or next(variants), values[:count]
-            upper.plot(
-                obligors, drawn.clip(0 if linear else floor, top), label=pretty(label), **style
-            )
-            lower.plot(obligors, _ratio(drawn, true).clip(0, _GREATEST_RATIO), **style)
-        upper.set_title(title)
-        lower.set_xlabel("Obligor j, by falling exposure")
-        lower.set_xticks(obligors[:: 1 if linear else 4])
-    axes[0, 0].set_ylabel("Contribution (share of the book)")
-    if linear:
-        axes[0, 0].set_ylim(-0.04 * top, 1.04 * top)
-    else:
-        axes[0, 0].set(yscale="log", ylim=(floor / 1.2, 1.2 * top))
-        axes[0, 0].yaxis.set_minor_formatter(NullFormatter())
-    axes[1, 0].set(ylabel="Ratio to the true value", ylim=(-0.1, _GREATEST_RATIO + 0.1))
-    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
+    truths = np.array([estimates["True"][:count] for estimates in panels.values()])
+    frame = _frame_the_contributions(axes[0, 0], truths)
+    for column, (title, estimates) in zip(axes.T, panels.items(), strict=True):
+        column[0].set_title(title)
+        _draw_column(column, {label: row[:count] for label, row in estimates.items()}, frame)
+    axes[(1 + strips) // 2, 0].set_ylabel("Ratio to the\ntrue value")
+
+    handles = axes[0, 0].get_legend_handles_labels()[0]
+    handles.append(Line2D([], [], color="0.3", marker="^", ls="", label="Beyond the frame"))
+    figure.legend(handles=handles, loc="outside lower center", ncols=4)
     return figure
+
+
+def _frame_the_contributions(ax: Axes, truths: Array) -> tuple[float, float]:
+    """Set the vertical axis around the true values, and return the range that is drawn."""
+    ax.set_ylabel("Contribution (share of the exposure)")
+    top = float(f"{1.6 * truths.max():.2g}")
+    if truths.shape[1] <= _LINEAR:
+        ax.set_ylim(-0.04 * top, 1.04 * top)
+        return 0.0, top
+    floor = float(f"{truths[truths > 0].min() / 3:.2g}")
+    ax.set(yscale="log", ylim=(floor / 1.2, 1.2 * top))
+    ax.yaxis.set_minor_formatter(NullFormatter())
+    return floor, top
+
+
+def _draw_column(axes: Any, estimates: Mapping[str, Array], frame: tuple[float, float]) -> None:
+    top, *strips = axes
+    true = estimates["True"]
+    obligors = np.arange(1, len(true) + 1)
+    top.plot(obligors, true, label="True", **STYLES["True"])
+
+    variants = cycle(VARIANTS)
+    labels = [label for label in estimates if label != "True"]
+    for label, strip in zip(labels, strips, strict=False):
+        style = STYLES.get(label.split()[0]) or next(variants)
+        _draw_points(top, estimates[label], frame, style | {"label": pretty(label)})
+
+        ratio = _ratio(estimates[label], true)
+        strip.axhline(1, **STYLES["True"] | {"zorder": 1})
+        strip.vlines(obligors, 1, ratio.clip(*_RATIOS), color=style["color"], lw=1)
+        _draw_points(strip, ratio, _RATIOS, style)
+        strip.set(ylim=(_RATIOS[0] - 0.3, _RATIOS[1] + 0.3), yticks=[0, 1, 2])
+        strip.set_title(pretty(label), loc="left", fontsize="small", pad=2)
+    axes[-1].set_xlabel("Obligor, by falling exposure")
+    axes[-1].set_xticks(obligors[:: 1 if len(true) <= _LINEAR else 4])
+
+
+def _draw_points(
+    ax: Axes, values: Array, frame: tuple[float, float], style: dict[str, Any]
+) -> None:
+    obligors = np.arange(1, len(values) + 1)
+    low, high = frame
+    is_inside = (low <= values) & (values <= high)
+    ax.plot(obligors[is_inside], values[is_inside], **style | {"ls": "", "ms": 4.5})
+    for is_beyond, edge, arrowhead in (values < low, low, "v"), (values > high, high, "^"):
+        if is_beyond.any():
+            edges = np.full(is_beyond.sum(), edge)
+            ax.plot(obligors[is_beyond], edges, arrowhead, color=style["color"], ms=6)
