@@ -206,7 +206,7 @@ def test_a_parquet_file_is_measured_as_it_unpacks(monkeypatch):
         (gzip.compress(b"ead,pd\n1,0.1\n" * 50)[:-12], "cannot be unpacked"),
         (b"PAR1 and no more", "not a readable Parquet file"),
         (b'[{"ead": 1, "pd": 0.1}', "the JSON is broken"),
-        (b'[{"ead": 1, "pd": 0.1, "pd": 0.2}]', "'pd' stands twice"),
+        (b'[{"ead": 1, "pd": 0.1, "pd": 0.2}]', "'pd' appears twice"),
         (
             b'[{"ead": 1, "pd": 0.1}, {"ead": 2, "pd": null}]',
             "row 2, column 'pd': the cell is empty",

@@ -185,7 +185,7 @@ def test_options_settle_what_the_refusals_leave_open(read):
     assert [len(read(doubtful, last_row=kind)) for kind in ("total", "obligor")] == [3, 4]
     with pytest.raises(cw.InputError, match="there is no column 'Drawn'"):
         read(CLEAN, columns={"exposure": "Drawn"})
-    with pytest.raises(cw.InputError, match="'size' is no role"):
+    with pytest.raises(cw.InputError, match="'size' is not a role"):
         read(CLEAN, columns={"size": "exposure"})
 
 
@@ -257,10 +257,10 @@ def test_rows_with_one_id_are_one_obligor(read):
 @pytest.mark.parametrize(
     ("text", "obligors", "warning"),
     [
-        (LOANS.replace("obligor id", "ref"), 2, "row 4, .*'Alder' stands twice"),
-        (LOANS.replace("3,007", "3,8"), 3, "row 4, .*'Alder' stands under several ids"),
+        (LOANS.replace("obligor id", "ref"), 2, "row 4, .*'Alder' appears twice"),
+        (LOANS.replace("3,007", "3,8"), 3, "row 4, .*'Alder' appears under several ids"),
         (LOANS.replace("Alder,Trade", "Elm,Trade"), 2, "row 4, .*'Elm' shares its id"),
-        (CLEAN.replace("Cedar", "ALDER"), 3, "row 4, .*'ALDER' is nearly a name above"),
+        (CLEAN.replace("Cedar", "ALDER"), 3, "row 4, .*'ALDER' is almost the same as"),
     ],
 )
 def test_names_that_cast_doubt_on_the_obligors_are_pointed_out(read, text, obligors, warning):
@@ -292,7 +292,7 @@ def test_the_forms_of_two_r_packages(read, tmp_path):
     [
         ("rating,pd\nA,0.1\n", "b.csv, row 3, column 'rating': 'B' is not in r.csv, which has 'A'"),
         ("rating,pd\nA,0.1\nB,8\n", "r.csv, row 3, column 'pd': pd is 8"),
-        ("rating,pd\nA,0.1\nB,0.2\nA,0.3\n", "r.csv, row 4, column 'rating': 'A' stands twice"),
+        ("rating,pd\nA,0.1\nB,0.2\nA,0.3\n", "r.csv, row 4, column 'rating': 'A' appears twice"),
         ("class,value\nA,0.1\n", "r.csv, row 1: its columns are 'class', 'value'"),
     ],
 )

@@ -97,7 +97,7 @@ def test_the_one_year_pd_is_taken_and_said(other, own):
     ],
 )
 def test_two_columns_for_one_role(text, other):
-    found = tape(text).gives(*PLAIN, warning="the first is taken")
+    found = tape(text).gives(*PLAIN, warning="the (first|LGD) is taken")
     found.follow(0).gives(*other)
     found.follow(1).gives(*PLAIN)
 
@@ -262,7 +262,7 @@ def test_a_borrowers_number_joins_its_loans(header):
 )
 def test_a_borrower_beside_the_id_is_pointed_out(header):
     rows = " / ".join(f"{n},{row}" for n, row in enumerate(THREE.split(" / ")))
-    found = tape(f"ID,{header},EAD,PD,LGD / {rows}").gives(250, 1.575, 3, "default apart")
+    found = tape(f"ID,{header},EAD,PD,LGD / {rows}").gives(250, 1.575, 3, "separate")
     found.follow().gives(250, 1.575, obligors=2)
 
 

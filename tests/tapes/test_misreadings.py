@@ -158,7 +158,7 @@ def test_a_skipped_row_is_named():
 
 def test_a_list_of_rhos_is_no_matrix():
     refused = reading("sector-list-book.csv --correlation sector-list.csv")
-    refused.refuses("no correlation matrix.* a column 'rho' of the portfolio")
+    refused.refuses("not a correlation matrix.* a column 'rho' of the portfolio")
 
 
 def test_a_second_table_below():

@@ -117,11 +117,11 @@ def test_forms_of_a_matrix(saved, text):
     [
         ("Energy,0.45", "Energy,0.4", "row 2, column 'Energy': '0.45' differs .* by 0.05.*repair"),
         ("-0.1", "-0.9", r"not positive semi-definite.* eigenvalue is -0.3.*repair=True"),
-        ("0.45", "45", "row 2, column 'Energy': '45' is no correlation"),
+        ("0.45", "45", "row 2, column 'Energy': '45' is not a correlation"),
         ("Banks,1,", "Banks,0.9,", "row 2, column 'Banks': '0.9' is on the diagonal"),
         ("Energy,0.45", "Energy,", "row 3, column 'Banks': the cell is empty"),
         ("\nEnergy", "\nGas", "row 3, column 'sector': 'Gas' is not in the header"),
-        ("\nEnergy", "\nBanks", "row 3, column 'sector': 'Banks' stands twice"),
+        ("\nEnergy", "\nBanks", "row 3, column 'sector': 'Banks' appears twice"),
         ("\nEnergy,0.45,1,-0.1", "", "column 'Energy': it has no row"),
         (MATRIX, "1,0.5\n0.5,1\n", "add a header of sector names"),
     ],
@@ -171,7 +171,7 @@ def test_levels_need_no_dates_and_may_have_remarks(saved, levels):
             lambda f: f.iloc[[0, 1, 3, 2, 4, 5]],
             "row 5, column 'Date': '2020-03-31' is out of order",
         ),
-        (lambda f: f.iloc[[0, 1, 1, 2, 3]], "row 4, column 'Date': '2020-02-29' stands twice"),
+        (lambda f: f.iloc[[0, 1, 1, 2, 3]], "row 4, column 'Date': '2020-02-29' appears twice"),
         (lambda f: f.assign(Banks=-1), "row 2, column 'Banks': '-1' cannot be one of the levels"),
         (lambda f: f.assign(Banks=100), "column 'Banks': its return never changes"),
         (lambda f: f[:3], "it gives 2 returns"),
@@ -183,7 +183,7 @@ def test_levels_are_refused(saved, levels, change, message):
 
 
 def test_levels_taken_for_something_else_are_noticed(saved, levels):
-    with pytest.raises(cw.InputError, match="for index levels"):
+    with pytest.raises(cw.InputError, match="the levels of sector indices"):
         read_correlation(saved(levels.to_csv()))
     with pytest.warns(UserWarning, match="if these are levels"):
         read_correlation("m.csv", "returns")

@@ -113,7 +113,8 @@ def test_a_gap_in_a_series(gap, kind):
     found = tape(SECTORS, f"--correlation m.csv --correlation-kind {kind}", m=frame.to_csv())
     found.gives(170, 1.53, warning=r"row 6, column 'Ports'.* left out \(row 6\)")
     assert found.factor_correlation == pytest.approx(expected)
-    other = tape(SECTORS, "--correlation m.csv", m=whole.to_csv()).refuses(f"index {kind}").follow()
+    as_a_matrix = tape(SECTORS, "--correlation m.csv", m=whole.to_csv())
+    other = as_a_matrix.refuses(f"the {kind} of sector indices").follow()
     assert other.factor_correlation == pytest.approx(expected)
 
 
@@ -140,6 +141,6 @@ def test_asset_correlations():
     ):
         found = read(matrix).gives(170, 1.53).asset_correlations
         assert found == pytest.approx(np.array([[0.24, 0.08], [0.08, 0.18]]))
-    read(",Mills,Ports / Mills,0.1,0.3 / Ports,0.3,0.2").refuses("above what the two sectors")
+    read(",Mills,Ports / Mills,0.1,0.3 / Ports,0.3,0.2").refuses("above the geometric mean")
     read("Covariances / ,Mills,Ports / Mills,0.04,0.01 / Ports,0.01,0.09").refuses("must be 1")
     read(",Mills,Ports / Mills,0.004,0.001 / Ports,0.001,0.009").gives(170, 1.53, warning="covar")

@@ -115,7 +115,7 @@ def test_a_unit_under_a_misspelt_header_is_refused():
     text = "Name,EAD,PD,LGD / A,100,0.5,0.5"
     save(text, "")
     edit('PD = "fraction"', 'PDs = "percent"')
-    repeat(text).refuses("r.toml: .* has 'PDs', which is no column")
+    repeat(text).refuses("r.toml: .* has 'PDs', which is not a column")
 
 
 @pytest.mark.parametrize(
@@ -189,11 +189,11 @@ def test_it_covers_the_rating_table_and_the_matrix():
     ("old", "new", "cause"),
     [
         ("format = 1", "format = 2", "from a newer version"),
-        ("format = 1", "", "no saved reading"),
+        ("format = 1", "", "not a saved reading"),
         ("[portfolio.units]", "[portfolio.units", "damaged, as it is not TOML"),
         ("join_by_name", "join_by_names", "'join_by_names' .* unknown; perhaps .*'join_by_name'"),
         ("[warnings]", "[extras]\n[warnings]", "'extras' is unknown"),
-        ('exposure = "Drawn"', 'exposures = "Drawn"', "'exposures' is no role"),
+        ('exposure = "Drawn"', 'exposures = "Drawn"', "'exposures' is not a role"),
         ('= "percent"', '= "per cent"', "is 'per cent'; give 'percent'"),
         ("unnamed = true", 'unnamed = "yes"', "unnamed is 'yes'; give true or false"),
         ("constants = {}", "constants = {lgd = 45}", "lgd is 45.0; give a fraction"),

@@ -89,7 +89,7 @@ def test_firms_with_such_names():
 
 def test_a_loan_that_stands_twice():
     text = "Loan ID,Obligor ID,EAD,PD,LGD / L1,1,100,0.01,0.45 / L2,2,200,0.02,0.45"
-    found = tape(f"{text} / L2,2,200,0.02,0.45").gives(500, 4.05, warning="row 4.* counts again")
+    found = tape(f"{text} / L2,2,200,0.02,0.45").gives(500, 4.05, warning="row 4.* counted again")
     found.follow(0).gives(*PLAIN)
     found.follow(1).gives(500, 4.05)
     tape(f"{text} / L3,2,200,0.02,0.45").gives(500, 4.05)
@@ -99,7 +99,7 @@ def test_a_loan_that_stands_twice():
 @pytest.mark.parametrize("code", ["1.23457E+15", "Confidential", "****"])
 def test_an_id_that_was_rounded_or_withheld(code):
     found = tape(f"id,EAD,PD,LGD / {code},60,0.01,0.45 / {code},40,0.01,0.45 / 7,200,0.02,0.45")
-    found.gives(*PLAIN, 2, "no id").follow().gives(*PLAIN, obligors=3)
+    found.gives(*PLAIN, 2, "missing id").follow().gives(*PLAIN, obligors=3)
 
 
 def test_a_parent_is_pointed_out():

@@ -37,21 +37,25 @@ def parse(words: list[str]) -> argparse.Namespace:
     """The flags, or exit with status 2 and one line."""
     parser = _Parser(
         prog="creditwave",
-        description="VaR, ES and risk contributions of a credit portfolio.",
+        description="Value at risk (VaR), expected shortfall (ES) and risk contributions of a "
+        "credit portfolio.",
         epilog="Try: creditwave risk --example --by sector --out report",
     )
     parser.add_argument("--version", action="version", version=f"creditwave {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     risk = commands.add_parser(
         "risk",
-        help="measure the risk of a book",
+        help="measure the risk of a portfolio",
         usage="creditwave risk BOOK [options]",
-        description="Expected loss, VaR, ES, capital and the largest contributors of a book.",
-        epilog="Columns: name or id; exposure or EAD; PD or rating; LGD; rho, loadings or sector. "
-        "`creditwave example` prints a book in this form.",
+        description="Read a portfolio from a file, and print its expected loss, value at risk "
+        "(VaR), expected shortfall (ES), capital and largest contributors.",
+        epilog="The file has a header and one row per loan. Its columns are a name or id; the "
+        "exposure (EAD); the probability of default (PD) or a rating; the loss given default "
+        "(LGD); and an asset correlation (rho), factor loadings or a sector. `creditwave "
+        "example` prints a portfolio in this form.",
         allow_abbrev=False,
     )
-    commands.add_parser("example", help="print the synthetic example book as CSV")
+    commands.add_parser("example", help="print the synthetic example portfolio as CSV")
     _risk_flags(risk)
     arguments, unknown = parser.parse_known_args(words)
     if unknown:
@@ -61,7 +65,7 @@ def parse(words: list[str]) -> argparse.Namespace:
         )
     if arguments.command == "risk":
         if (arguments.book is not None) == arguments.example:
-            risk.error("give one BOOK, or --example")
+            risk.error("give one BOOK (the portfolio's file), or --example")
         for file, flags in _COMPANIONS.items():
             given = [f for f in flags if vars(arguments)[f.replace("-", "_")] not in (None, False)]
             if given and not vars(arguments)[file]:
@@ -82,13 +86,20 @@ def _risk_flags(parser: argparse.ArgumentParser) -> None:
         "book",
         nargs="?",
         metavar="BOOK",
-        help="CSV, xlsx, xls, Parquet or JSON; - for standard input",
+        help="the portfolio's file: CSV, xlsx, xls, Parquet or JSON; - for standard input",
     )
-    add("--example", action="store_true", help="run the synthetic example book")
+    add("--example", action="store_true", help="run the synthetic example portfolio")
 
-    add = parser.add_argument_group("checking a reading once, and repeating it").add_argument
-    add("--save-reading", type=Path, metavar="FILE", help="write how the files were read, as TOML")
-    add("--reading", metavar="FILE", help="read as that file says, and guess nothing")
+    add = parser.add_argument_group(
+        "the reading (which column is what, in which unit), and warnings"
+    ).add_argument
+    add(
+        "--save-reading",
+        type=Path,
+        metavar="FILE",
+        help="save the reading as TOML, to check and reuse",
+    )
+    add("--reading", metavar="FILE", help="follow a saved reading, and guess nothing")
     add(
         "--accept",
         action="append",
@@ -96,42 +107,102 @@ def _risk_flags(parser: argparse.ArgumentParser) -> None:
         metavar="CODE",
         help="turn the warning with this code into a note; repeatable",
     )
-    add("--strict", action="store_true", help="end with status 2 at any other warning")
+    add(
+        "--strict",
+        action="store_true",
+        help="write nothing and end with status 2 if a warning has not been accepted",
+    )
 
-    add = parser.add_argument_group("book").add_argument
-    add("--pd", type=_fraction, help="one PD for all rows")
-    add("--lgd", type=_fraction, help="one LGD for all rows")
-    add("--lgd-sd", type=_fraction, metavar="SD", help="standard deviation of a beta LGD")
-    add("--ccf", type=_fraction, help="share of the undrawn amount that adds to the exposure")
-    add("--ratings", metavar="FILE", help="PDs by rating or by horizon, or a transition matrix")
-    add("--unrated-pd", type=_fraction, metavar="PD", help="the PD of rows rated NR or not at all")
-    _pairs(add, "--where", "COLUMN=VALUE", "country=France", "read only these rows; repeatable")
+    add = parser.add_argument_group("portfolio").add_argument
+    add("--pd", type=_fraction, help="one probability of default for all rows, such as 0.02 or 2%%")
+    add("--lgd", type=_fraction, help="one loss given default for all rows, such as 0.45 or 45%%")
+    add(
+        "--lgd-sd",
+        type=_fraction,
+        metavar="SD",
+        help="make the LGD beta distributed, with this standard deviation",
+    )
+    add(
+        "--ccf",
+        type=_fraction,
+        help="credit conversion factor: the share of the undrawn amount that adds to the exposure",
+    )
+    add(
+        "--ratings",
+        metavar="FILE",
+        help="a table of each rating's PD, at one or several horizons, or a transition matrix",
+    )
+    add(
+        "--unrated-pd",
+        type=_fraction,
+        metavar="PD",
+        help="the PD of rows that have no rating, or the rating NR",
+    )
+    _pairs(
+        add,
+        "--where",
+        "COLUMN=VALUE",
+        "country=France",
+        "read only the rows with this value in this column; repeatable",
+    )
 
     add = parser.add_argument_group("model").add_argument
-    add("--rho", type=_rho, metavar="R", help="asset correlation, or 'basel' for the IRB formulas")
+    add(
+        "--rho",
+        type=_rho,
+        metavar="R",
+        help="asset correlation, or 'basel' for Basel's IRB formulas",
+    )
     add(
         "--asset-class",
         choices=["corporate", "mortgage", "revolving", "other-retail"],
         metavar="CLASS",
-        help="for --rho basel, that of all rows: corporate, mortgage, revolving or other-retail",
+        help="the asset class of all rows, for --rho basel: corporate, mortgage, revolving or "
+        "other-retail",
     )
     add("--nu", type=float, help="degrees of freedom of a t copula (default: Gaussian)")
     add("--lgd-link", choices=["frye-jacobs"], help="let the LGD rise with the default rate")
-    add("--correlation", metavar="FILE", help="labelled correlations of the sectors or factors")
+    add(
+        "--correlation",
+        metavar="FILE",
+        help="the correlation matrix of the sectors or factors, with their names as labels",
+    )
     add(
         "--correlation-kind",
         choices=["matrix", "levels", "returns"],
-        help="what that file holds (default: matrix)",
+        help="what the file of --correlation holds: the matrix itself (default), or the levels or "
+        "returns of sector indices from which to estimate it",
     )
-    add("--repair", action="store_true", help="use the nearest valid correlation matrix")
+    add(
+        "--repair",
+        action="store_true",
+        help="replace an invalid correlation matrix by the nearest valid one",
+    )
 
     add = parser.add_argument_group("results").add_argument
-    add("--alpha", type=_alpha, action="append", metavar="A", help="level (0.999); repeatable")
-    add("--by", action="append", default=[], metavar="COLUMN", help="sum by group; repeatable")
-    add("--out", type=Path, metavar="DIR", help="write report.html and contributions as CSV")
+    add(
+        "--alpha",
+        type=_alpha,
+        action="append",
+        metavar="A",
+        help="confidence level (default: 0.999); repeatable",
+    )
+    add(
+        "--by",
+        action="append",
+        default=[],
+        metavar="COLUMN",
+        help="sum the contributions by the labels in this column; repeatable",
+    )
+    add(
+        "--out",
+        type=Path,
+        metavar="DIR",
+        help="write report.html, contributions.csv and groups.csv in this folder",
+    )
     add("--json", action="store_true", help="print only JSON")
 
-    add = parser.add_argument_group("what if").add_argument
+    add = parser.add_argument_group("stress tests and new loans").add_argument
     add(
         "--stress",
         type=_stress,
@@ -145,35 +216,81 @@ def _risk_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("method").add_argument
     names = ", ".join(METHODS).replace(",", " (default),", 1)
     add("--method", type=_method, default="adaptive", metavar="NAME", help=names)
-    add("--rtol", type=float, help="relative error that adaptive aims for (0.001)")
-    add("--effort", type=float, help="multiplies the work limit of adaptive (1)")
-    add("--seed", type=int, help="seed of the random draws (0)")
-    add("--scenarios", type=_count, metavar="N", help="scenarios of a method that simulates")
-    add("--scale", type=int, metavar="M", help="scale of a wavelet method")
-    add("--basis", choices=["shannon", "haar"], help="basis of wavelet-density")
-    add("--margin", type=float, help="widening of the interval of wavelet-density (0)")
-    add("--hermite", type=int, metavar="N", help="nodes for the factor in haar-quadrature")
-    add("--laguerre", type=int, metavar="N", help="nodes for the t copula in the Haar methods")
+    add(
+        "--rtol",
+        type=float,
+        help="relative error of VaR and ES that the adaptive method aims for (default: 0.001)",
+    )
+    add("--effort", type=float, help="multiplies the adaptive method's work limit (default: 1)")
+    add("--seed", type=int, help="seed of the random draws (default: 0)")
+    add(
+        "--scenarios",
+        type=_count,
+        metavar="N",
+        help="number of scenarios, for a method that simulates",
+    )
+    add(
+        "--scale", type=int, metavar="M", help="scale of a wavelet method, which then has 2^M terms"
+    )
+    add("--basis", choices=["shannon", "haar"], help="wavelet basis of wavelet-density")
+    add(
+        "--margin",
+        type=float,
+        help="share of the sample's range by which wavelet-density widens its interval on each "
+        "side (default: 0)",
+    )
+    add(
+        "--hermite",
+        type=int,
+        metavar="N",
+        help="number of quadrature nodes for the factor, in haar-quadrature",
+    )
+    add(
+        "--laguerre",
+        type=int,
+        metavar="N",
+        help="number of quadrature nodes for the t copula, in haar-quadrature and haar-qta",
+    )
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
 
-    add = parser.add_argument_group("reading, where the file leaves it open").add_argument
+    add = parser.add_argument_group("how to read a file that is ambiguous").add_argument
     _pairs(
         add,
         "--column",
         "ROLE=HEADER",
         "exposure=Drawn",
-        "the column for id, name, label, exposure, undrawn, limit, limit_id, ccf, pd, rating, lgd, "
-        "recovery, lgd_sd, count, rho, asset_class, sector or loadings (A,B,C); ROLE= for none; "
-        "repeatable",
+        "give a column one of the roles id, name, label, exposure, undrawn, limit, limit_id, "
+        "ccf, pd, rating, lgd, recovery, lgd_sd, count, rho, asset_class, sector or loadings "
+        "(A,B,C); ROLE= for none; repeatable",
     )
     add("--no-header", action="store_true", help="there is no header row; --column takes positions")
-    add("--percent", action="append", default=[], metavar="COLUMN", help="here 8 means 8%%")
-    _pairs(add, "--unit", "COLUMN=UNIT", "PD=bp", f"{', '.join(_UNITS)}; repeatable")
-    add("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ',': what 1,234 means")
-    add("--encoding", metavar="NAME", help="code page of files that are not Unicode")
-    add("--sheet", metavar="NAME", help="the workbook's sheet that holds the book")
-    add("--last-row", choices=["total", "obligor"], help="what the last row is")
-    for verb, what in ("skip", "to leave out, such as totals"), ("keep", "that are no totals"):
+    add(
+        "--percent",
+        action="append",
+        default=[],
+        metavar="COLUMN",
+        help="this column is in percent, so that 8 means 8%%; repeatable",
+    )
+    _pairs(
+        add, "--unit", "COLUMN=UNIT", "PD=bp", f"a column's unit: {', '.join(_UNITS)}; repeatable"
+    )
+    add(
+        "--decimal",
+        choices=[".", ","],
+        metavar="MARK",
+        help="the decimal mark, '.' or ',', which decides what 1,234 means",
+    )
+    add("--encoding", metavar="NAME", help="encoding of files that are not Unicode, such as cp1250")
+    add("--sheet", metavar="NAME", help="the workbook's sheet that holds the portfolio")
+    add(
+        "--last-row",
+        choices=["total", "obligor"],
+        help="whether the last row is a total or an obligor",
+    )
+    for verb, what in (
+        ("skip", "to leave out, such as totals"),
+        ("keep", "to read as obligors, even if they look like totals"),
+    ):
         add(
             f"--{verb}-rows",
             type=_rows,
@@ -182,9 +299,15 @@ def _risk_flags(parser: argparse.ArgumentParser) -> None:
             metavar="N,A-B",
             help=f"rows {what}",
         )
-    add("--ratings-column", metavar="HEADER", help="the column or horizon of the rating table")
-    add("--ratings-unit", choices=_UNITS, help="the unit of its PDs")
-    add("--ratings-lgd", metavar="HEADER", help="its column of LGDs, to take them from there")
+    add(
+        "--ratings-column",
+        metavar="HEADER",
+        help="the rating table's column of PDs, or their horizon",
+    )
+    add("--ratings-unit", choices=_UNITS, help="the unit of the rating table's PDs")
+    add(
+        "--ratings-lgd", metavar="HEADER", help="take the LGDs from this column of the rating table"
+    )
     add("--ratings-sheet", metavar="NAME", help="the sheet that holds the rating table")
     add("--correlation-sheet", metavar="NAME", help="the sheet that holds the correlations")
 
@@ -249,4 +372,4 @@ def _method(text: str) -> str:
     for name, class_name in METHODS.items():
         if text.lower().replace("-", "").replace("_", "") == class_name.lower():
             return name
-    raise argparse.ArgumentTypeError(f"{text!r} is no method; choose from {', '.join(METHODS)}")
+    raise argparse.ArgumentTypeError(f"{text!r} is not a method; choose from {', '.join(METHODS)}")

@@ -25,8 +25,9 @@ class NotAccepted(InputError):
     def __init__(self, warnings: list[Finding]) -> None:
         codes = dict.fromkeys(warning.code for warning in warnings)
         super().__init__(
-            "--strict allows no warning, so nothing is written; do as each says, or if all is "
-            f"right add {' '.join(map(advice.accept, codes))}"
+            "--strict allows no warning, so nothing is written; follow the advice in each "
+            "warning, or if the result is right as it is, add "
+            f"{' '.join(map(advice.accept, codes))}"
         )
         self.warnings = warnings
 

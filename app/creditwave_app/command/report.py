@@ -48,7 +48,7 @@ def page(findings: Findings, base: Breakdown, stressed: Breakdown | None) -> str
     parts = [paragraph(facts[0][1])]
     parts += [paragraph(text, "lead") for text in sentences.opening(findings, base, stressed)]
     parts += _warnings(findings)
-    remarks = [f"Amounts are in the book's unit. {tables.error_note(findings)}"]
+    remarks = [f"Amounts are in the unit of the exposures. {tables.error_note(findings)}"]
     remarks += [f"{name}: {fact}" for name, fact in facts if name in ("Note", "Model", "LGD")]
     measures = markup.table(tables.measures(findings))
     parts.append(section("Risk measures", measures, *map(paragraph, remarks)))

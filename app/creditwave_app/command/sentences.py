@@ -116,9 +116,9 @@ def rarity(findings: Findings) -> str:
         (quantile,) = findings.quantiles.values()
         stress = f"a {percent(quantile)} stress"
     return (
-        f"A {percent(alpha)} VaR under {stress} is a far rarer event than either: it is the loss "
-        f"that is exceeded once in {1 / (1 - alpha):,.4g} times in {year}. So it is not a capital "
-        "requirement."
+        f"A {percent(alpha)} VaR under {stress} is a far rarer event than either that VaR or the "
+        f"stress alone: it is the loss that is exceeded once in {1 / (1 - alpha):,.4g} times in "
+        f"{year}. So it is not a capital requirement."
     )
 
 

@@ -53,7 +53,10 @@ def unpacked(data: bytes, name: str) -> tuple[bytes, str]:
         if inner is None:
             return data, name
         data, name = inner
-    raise InputError(f"{name}: it is packed many times over; unpack it, and give the table")
+    raise InputError(
+        f"{name}: it is packed many times over, in archives within archives; unpack it, and give "
+        "the file that holds the table"
+    )
 
 
 def _unpacked_once(data: bytes, name: str) -> tuple[bytes, str] | None:

@@ -61,7 +61,7 @@ def _object(source: str, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     record = dict(pairs)
     if len(record) < len(pairs):
         key, _ = Counter(key for key, _ in pairs).most_common(1)[0]
-        raise InputError(f"{source}: {key!r} stands twice in one record")
+        raise InputError(f"{source}: {key!r} appears twice in one record; give each key once")
     return record
 
 

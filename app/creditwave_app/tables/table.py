@@ -114,7 +114,7 @@ class Table:
                 f"{advice.listing(list(nearest_first))}"
             )
         if self.header.count(self.header[column]) > 1:
-            raise InputError(f"{self.where()}: {name!r} stands twice; rename one column")
+            raise InputError(f"{self.where()}: {name!r} appears twice; rename one column")
         return column
 
     @cached_property

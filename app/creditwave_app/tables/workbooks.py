@@ -133,7 +133,10 @@ def _sheet_name(workbook: Workbook, asked: str | None, source: str) -> str:
         visible = visible_sheets(workbook)
         if len(visible) == 1:
             return visible[0]
-        raise InputError(f"{source}: no sheet is named; choose from {advice.listing(names)}")
+        raise InputError(
+            f"{source}: the workbook has several sheets and none was chosen; choose from "
+            f"{advice.listing(names)}"
+        )
     position = cells.Lookup(names).find(asked)
     if position is None:
         raise InputError(

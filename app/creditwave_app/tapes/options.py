@@ -98,7 +98,7 @@ class Options:
         check_roles(self.columns)
         for unit in *self.units.values(), self.ratings_unit:
             if unit is not None and unit not in get_args(Unit):
-                raise InputError(f"{unit!r} is no unit; choose from {', '.join(get_args(Unit))}")
+                raise InputError(f"{unit!r} is not a unit; choose from {', '.join(get_args(Unit))}")
         check_encoding(self.encoding)
         if isinstance(self.rho, str) and self.rho.lower() != "basel":
             raise InputError(f"rho is {self.rho!r}; give a number such as 0.15, or 'basel'")
@@ -148,7 +148,9 @@ def check_roles(roles: Collection[str]) -> None:
     """Refuse a role that does not exist."""
     for role in roles:
         if role not in ROLES:
-            raise InputError(f"{role!r} is no role; choose from {', '.join(ROLES)}")
+            raise InputError(
+                f"{role!r} is not a role that a column can have; choose from {', '.join(ROLES)}"
+            )
 
 
 def check_encoding(codec: str | None) -> None:

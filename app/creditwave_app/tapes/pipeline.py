@@ -350,7 +350,8 @@ def _check_coverage(stored: Reading | None, options: Options, with_model: bool, 
             f"{advice.option('ratings', 'FILE')}"
         )
     messages = [
-        f"the reading does not cover the {name} table, so that one is guessed at; save it again"
+        f"the reading does not cover the {name} table, so the layout of that table is guessed; "
+        "save the reading again"
         for name, part in (("ratings", stored.ratings), ("correlation", stored.correlation))
         if part is None and getattr(options, name) is not None
     ]

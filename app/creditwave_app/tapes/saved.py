@@ -131,7 +131,7 @@ def _of_data(data: dict[str, Any]) -> Reading:
     version = data.get("format")
     if type(version) is not int or version < 1:
         raise InputError(
-            f"this is no saved reading, or it is damaged: it lacks `format = {FORMAT}`"
+            f"this is not a saved reading, or it is damaged: it lacks `format = {FORMAT}`"
         )
     if version > FORMAT:
         raise InputError(

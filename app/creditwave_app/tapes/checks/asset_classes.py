@@ -21,9 +21,9 @@ def asset_class(tape: Tape) -> Iterator[str]:
         unclear = [label for label in corporate if not classes.is_clear(label)]
         if unclear and (has_retail or any(map(classes.has_retail_word, unclear))):
             yield (
-                f"{tape.table.where(None, column)}: the corporate formula serves for "
-                f"{advice.listing(unclear)}; if that is retail, call it 'residential mortgage', "
-                "'QRRE' or 'other retail'"
+                f"{tape.table.where(None, column)}: Basel's corporate formula is used for "
+                f"{advice.listing(unclear)}; if that is a retail class, label it 'residential "
+                "mortgage', 'QRRE' or 'other retail'"
             )
         if has_retail:
             return
@@ -52,8 +52,8 @@ def _retail_elsewhere(tape: Tape) -> Iterator[str]:
         if is_product or (len(retail) == len(labels) and not headers.matches(header, "purpose")):
             remedy = f"for Basel's retail correlations add {advice.column('asset_class', header)}"
         yield (
-            f"{table.where(None, column)}: the corporate formula serves for "
-            f"{advice.listing(retail, 4)} too; {remedy}, or else "
+            f"{table.where(None, column)}: Basel's corporate formula is used for "
+            f"{advice.listing(retail, 4)} too; {remedy}, or to confirm it add "
             f"{advice.option('asset_class', 'corporate')}"
         )
         return

@@ -41,8 +41,8 @@ def rival_column(tape: Tape) -> Iterator[str]:
             if not headers.plainly_beats(own, other, role):
                 yield (
                     f"{table.where(None, column, rival)}: each could be the {role}, and the first "
-                    f"is taken; for the other add {advice.column(role, other)}, or else "
-                    f"{advice.column(role, own)}"
+                    f"is taken; for the other add {advice.column(role, other)}, or to confirm the "
+                    f"first add {advice.column(role, own)}"
                 )
     yield from _rival_recovery(tape)
 
@@ -56,9 +56,10 @@ def _rival_recovery(tape: Tape) -> Iterator[str]:
         rate = tape.probe(other)
         if rate.max() <= 1 and np.abs(rate + tape.loans.lgd - 1).max() > _ROUNDING:
             yield (
-                f"{table.where(None, column, other)}: they do not add up to 1, and the first is "
-                f"taken; for the other add {advice.column('recovery', table.header[other])}, or "
-                f"else {advice.column('lgd', table.header[column])}"
+                f"{table.where(None, column, other)}: the LGD and the recovery rate do not add up "
+                "to 1, and the LGD is taken; to take the recovery rate add "
+                f"{advice.column('recovery', table.header[other])}, or to confirm the LGD add "
+                f"{advice.column('lgd', table.header[column])}"
             )
 
 
@@ -103,7 +104,7 @@ def _where_an_lgd_may_be(tape: Tape) -> Iterator[str]:
             is_lgd = headers.could_be(header, "lgd") and not headers.is_contrary(header, "lgd")
             if is_lgd and table.holds_numbers(column):
                 option = advice.option("ratings_lgd", header)
-                yield f"to take each rating's from {header!r} in {table.source}, add {option}"
+                yield f"to take each rating's LGD from {header!r} in {table.source}, add {option}"
 
 
 def recovery_as_lgd(tape: Tape) -> Iterator[str]:
@@ -113,7 +114,8 @@ def recovery_as_lgd(tape: Tape) -> Iterator[str]:
         if headers.is_recovery(header):
             yield (
                 f"{tape.table.where(None, column)}: it is read as the LGD; if it is the recovery "
-                f"rate, so that the LGD is 1 less it, add {advice.column('recovery', header)}"
+                "rate, so that the LGD is 1 minus this column, add "
+                f"{advice.column('recovery', header)}"
             )
 
 
@@ -124,6 +126,7 @@ def lgd_variance(tape: Tape) -> Iterator[str]:
     for column in tape.unused:
         if headers.key(tape.table.header[column], brackets=True) in words.named("lgd_variance"):
             yield (
-                f"{tape.table.where(None, column)}: not used; for a random LGD put its square root "
-                f"in a column 'LGD sd', or else add {advice.column('lgd_sd', None)}"
+                f"{tape.table.where(None, column)}: this variance is not used; for a random LGD "
+                "put its square root in a column 'LGD sd', or to keep the LGD fixed add "
+                f"{advice.column('lgd_sd', None)}"
             )

@@ -29,7 +29,8 @@ def missing_code(tape: Tape) -> Iterator[str]:
             positions = np.flatnonzero((amounts == amount) & ~tape.is_kept)
             if len(positions):
                 where = tape.table.where(positions[0], tape.exposure_column)
-                remedy = tape.skip_or_keep(positions, "if it is a code for none, fill it in or")
+                condition = "if it is a code for a missing value, fill it in or"
+                remedy = tape.skip_or_keep(positions, condition)
                 yield f"{where}: {code} is read as an amount; {remedy}"
 
 
@@ -84,8 +85,9 @@ def undrawn(tape: Tape) -> Iterator[str]:
         also = f" and {advice.column('ccf', table.header[ccf[0]])}" if tape.options.reading else ""
         yield (
             f"{table.where(None, *ccf)}: not used, as no column is the undrawn amount; name it "
-            f"with {advice.column('undrawn')}, or the whole limit with {advice.column('limit')}"
-            f"{also}, or else add {advice.column('ccf', None)}"
+            f"with {advice.column('undrawn')}, or the whole limit with "
+            f"{advice.column('limit')}{also}, or to ignore this column add "
+            f"{advice.column('ccf', None)}"
         )
     elif amounts and (role == "undrawn" or ccf or headers.is_drawn(header)):
         drawn = 0 if role == "undrawn" else tape.loans.exposure
@@ -127,8 +129,9 @@ def shared_limit(tape: Tape) -> Iterator[str]:
             header = table.header[key]
             yield (
                 f"{table.where(position, columns[0])}: the limit or undrawn amount repeats in all "
-                f"rows with one {header!r}, and counts each time; if they share it add "
-                f"{advice.column('limit_id', header)}, and if not {advice.column('limit_id', None)}"
+                f"rows with the same {header!r}, and counts each time; if they share it add "
+                f"{advice.column('limit_id', header)}, and if not "
+                f"{advice.column('limit_id', None)}"
             )
             return
 
@@ -147,9 +150,9 @@ def notional(tape: Tape) -> Iterator[str]:
             is_far = table.probe(column) < _FAR_FROM_PAR * tape.loans.exposure
             if is_far.any():
                 yield (
-                    f"{table.where(int(np.argmax(is_far)), column)}: the market value is far below "
-                    f"{header!r}, which is taken as the exposure; for a derivative put its "
-                    "exposure at default in a column 'EAD', or else add "
+                    f"{table.where(int(np.argmax(is_far)), column)}: the market value is far "
+                    f"below {header!r}, which is taken as the exposure; for a derivative put its "
+                    "exposure at default in a column 'EAD', or to confirm the exposure add "
                     f"{advice.column('exposure', header)}"
                 )
                 return

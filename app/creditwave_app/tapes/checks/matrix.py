@@ -48,7 +48,10 @@ def mixed_units(matrix: Correlations) -> Iterator[str]:
 def zero_triangle(matrix: Correlations) -> Iterator[str]:
     """One triangle is all zeros."""
     if matrix.mirrored_zeros:
-        yield f"{matrix.table.source}: one triangle is all zeros, and is read as empty"
+        yield (
+            f"{matrix.table.source}: one triangle is all zeros, and is read as empty, so the "
+            "other triangle gives the correlations"
+        )
 
 
 def covariances(matrix: Correlations) -> Iterator[str]:
@@ -119,6 +122,6 @@ def outlier(matrix: Correlations) -> Iterator[str]:
         date, sector = far[0]
         yield (
             f"{table.where(matrix.returns.rows[date], matrix.columns[sector])}: its return is far "
-            "from all the others and sways the correlations; if it is a slip or a code, empty "
-            "the cell"
+            "from all the others and sways the correlations; if it is a mistake or a code for a "
+            "missing value, empty the cell"
         )

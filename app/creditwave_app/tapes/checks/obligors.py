@@ -35,8 +35,8 @@ def repeated_loan(tape: Tape) -> Iterator[str]:
         if positions and not snapshots.find(tape):
             remedy = tape.skip_or_keep(positions, "if it is one loan")
             yield (
-                f"{table.where(positions[0], column)}: {labels[positions[0]]!r} stands above with "
-                f"the same amount, and counts again; {remedy}"
+                f"{table.where(positions[0], column)}: {labels[positions[0]]!r} also appears in "
+                f"an earlier row with the same amount, and is counted again; {remedy}"
             )
 
 
@@ -64,7 +64,7 @@ def _doubtful_join(tape: Tape) -> tuple[int, int, str] | None:
         return None
     by_name = "id" not in tape.columns.roles
     if by_name and not headers.suggests_borrower(tape.table.header[key]):
-        return again[0], name, "stands twice or more, and is one obligor"
+        return again[0], name, "appears twice or more, and its rows are read as one obligor"
     renamed = again[who.names[again] != who.names[who.first][who.owner[again]]]
     if len(renamed):
         return renamed[0], name, "shares its id with another name, so they are one obligor"
@@ -76,11 +76,11 @@ def _doubtful_join(tape: Tape) -> tuple[int, int, str] | None:
         codes.remove("0")  # the ids count from 0
     if codes:
         position = next(row for row in again if who.ids[row] in codes)
-        return position, key, "may stand for no id, yet its rows are one obligor"
+        return position, key, "may be a code for a missing id, yet its rows are read as one obligor"
     is_one_for_all = len(who.first) == 1 and len(who.owner) >= _ROWS_OF_A_LENDER
     is_surely_the_borrower = headers.has_word(tape.table.header[key], "parties")
     if is_one_for_all and not is_surely_the_borrower and not tape.is_confirmed("id"):
-        return again[0], key, "stands in every row, so all are one obligor"
+        return again[0], key, "appears in every row, so all are read as one obligor"
     return None
 
 
@@ -104,10 +104,16 @@ def _one_name(tape: Tape) -> Iterator[str]:
     for position in who.first[grouping.repeats(spellings)]:
         if _is_no_name(labels[position]):
             continue
-        finding = "is nearly a name above, yet another obligor; if they are one, spell them alike"
+        finding = (
+            "is almost the same as an earlier name, yet is read as another obligor; if they are "
+            "the same, spell them alike"
+        )
         if who.used["id"] != who.used["name"]:
             remedy = _join(tape, column)
-            finding = f"stands under several ids, which default apart; if they are one, {remedy}"
+            finding = (
+                "appears under several ids, which are read as separate obligors; if they are one "
+                f"borrower, {remedy}"
+            )
         yield f"{table.where(position, column)}: {labels[position]!r} {finding}"
         return
 
@@ -130,8 +136,9 @@ def _one_borrower(tape: Tape) -> Iterator[str]:
         for position in again:
             if not _is_no_name(labels[position]):
                 yield (
-                    f"{table.where(position, column)}: {labels[position]!r} stands in several "
-                    f"rows, which default apart; if they are one borrower, {_join(tape, column)}"
+                    f"{table.where(position, column)}: {labels[position]!r} appears in several "
+                    "rows, which are read as separate obligors; if they are one borrower, "
+                    f"{_join(tape, column)}"
                 )
                 return
 

@@ -29,7 +29,7 @@ def unit(scale: Scale) -> Iterator[str]:
     statement = stated_unit(table, scale.label_column, column)
     if statement is not None and statement.unit != current:
         yield (
-            f"{table.where(None, column)}: the reading has it in {current}, though "
+            f"{table.where(None, column)}: the reading takes its unit to be {current}, though "
             f"{statement.text!r} says {statement.unit}; if that holds add "
             f"{advice.option('ratings_unit', statement.unit)}, and if not {keep_it}"
         )
@@ -56,8 +56,8 @@ def rival_column(scale: Scale) -> Iterator[str]:
         if not np.array_equal(table.labels(other), table.labels(column)):
             yield (
                 f"{table.where(None, column, other)}: each could be the PD, and the first is "
-                f"taken; for the other add {advice.option('ratings_column', header)}, or else "
-                f"{advice.option('ratings_column', table.header[column])}"
+                f"taken; for the other add {advice.option('ratings_column', header)}, or to "
+                f"confirm the first add {advice.option('ratings_column', table.header[column])}"
             )
 
 

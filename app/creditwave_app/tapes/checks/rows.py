@@ -44,9 +44,9 @@ def second_table(tape: Tape) -> Iterator[str]:
     is_in_order = (steps > 0).all() or (steps < 0).all()
     if is_apart and is_in_order and grouping.are_distinct(table.labels(first)):
         yield (
-            f"{table.where(None, first, column)}: past an empty column, and in order, they "
-            "look like a rating table, yet give the loans their PDs row by row; if that is meant "
-            f"add {advice.column('pd', table.header[column])}"
+            f"{table.where(None, first, column)}: these columns look like a rating table, since "
+            "they are sorted and lie past an empty column, yet they are read as the loans' own "
+            f"PDs, row by row; if that is meant add {advice.column('pd', table.header[column])}"
         )
 
 
@@ -59,7 +59,10 @@ def with_cells_missing(table: Table) -> Iterator[str]:
     """The same for any table."""
     if table.surplus_cells is not None and (table.surplus_cells < 0).any():
         position = int(np.argmax(table.surplus_cells < 0))
-        yield f"{table.where(position)}: cells are missing, and are taken to be the last ones"
+        yield (
+            f"{table.where(position)}: cells are missing from this row, so its last columns are "
+            "read as empty; if other cells are missing, add their separators"
+        )
 
 
 def blank_label(tape: Tape) -> Iterator[str]:
@@ -156,16 +159,16 @@ def pools(tape: Tape) -> Iterator[str]:
         counts = tape.loans.count
         if len(counts) > 1 and (np.diff(counts) == 1).all():
             yield (
-                f"{table.where(None, column)}: each row is read as a pool of that many; if it only "
-                f"numbers the rows add {advice.column('count', None)}, and if not "
+                f"{table.where(None, column)}: each row is read as a pool of that many obligors; "
+                f"if it only numbers the rows add {advice.column('count', None)}, and if not "
                 f"{advice.column('count', table.header[column])}"
             )
     for column in tape.unused if "count" not in tape.used else []:
         if _may_count_a_pool(tape, column):
             as_pools = advice.column("count", table.header[column])
             yield (
-                f"{table.where(None, column)}: each row is read as one obligor; if it is a pool of "
-                f"that many, who share its exposure, add {as_pools}, and if not "
+                f"{table.where(None, column)}: each row is read as one obligor; if it is a pool "
+                f"of that many obligors, who share its exposure, add {as_pools}, and if not "
                 f"{advice.column('count', None)}"
             )
             return

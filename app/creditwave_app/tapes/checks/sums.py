@@ -44,7 +44,7 @@ def total_differs(tape: Tape) -> Iterator[str]:
         if abs(total.amount - total.sum_of_rows) > _EXACT * abs(total.sum_of_rows):
             yield (
                 f"{_cell_of_total(tape, total.row)}: the total is {total.amount:,.12g} and its "
-                f"rows sum to {total.sum_of_rows:,.12g}"
+                f"rows sum to {total.sum_of_rows:,.12g}; check that no row is missing or wrong"
             )
             return
 

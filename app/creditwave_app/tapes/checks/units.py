@@ -90,8 +90,8 @@ def _other_statement(tape: Tape, column: int, role: str) -> str | None:
         return None
     header = tape.table.header[column]
     return (
-        f"the reading has it in {current}, though {statement.text!r} says {statement.unit}; if "
-        f"that holds add {advice.unit(header, statement.unit)}, and if not "
+        f"the reading takes its unit to be {current}, though {statement.text!r} says "
+        f"{statement.unit}; if that holds add {advice.unit(header, statement.unit)}, and if not "
         f"{advice.unit(header, current)}"
     )
 

@@ -148,7 +148,7 @@ def _refuse_another_obligor(
 ) -> None:
     """An obligor defaults once, so a known id must have the PD and the model that it has."""
     is_known = added.position != _NEW
-    remedy = "an obligor has one, so correct it, or give the row an id of its own"
+    remedy = "an obligor can have only one value, so correct it, or give the row an id of its own"
     for role, what, here, there in [
         ("rating" if "rating" in added.loans.used else "pd", "PD", pd, held.portfolio.pd),
         ("count", "count", count, held.portfolio.count),
@@ -166,15 +166,18 @@ def _refuse_another_obligor(
 
 def _refuse_short_sales(added: _Added, amounts: Array, book: Portfolio, has_ids: bool) -> None:
     is_new = added.position == _NEW
-    unknown = "the portfolio has no obligor with its id"
+    unknown = "the portfolio has no obligor with its id; correct the id or the sign"
     if not has_ids:
-        unknown = "without ids no row of the portfolio can be told to be the same obligor"
+        unknown = (
+            "without ids it cannot be matched to an obligor of the portfolio; give both files an "
+            "id column"
+        )
     added.refuse(is_new & (amounts < 0), "exposure", f"{{name}} is a sale, but {unknown}")
     exposure = book.exposure[added.position]
     added.refuse(
         ~is_new & (-amounts > exposure * (1 + _SAME)),
         "exposure",
-        "this sells {} of {name}, and the portfolio holds only {}",
+        "this sells {} of {name}, and the portfolio holds only {}; sell at most that",
         -amounts,
         exposure,
     )

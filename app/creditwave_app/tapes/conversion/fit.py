@@ -37,7 +37,7 @@ def refuse_stray_units(reading: PortfolioReading, table: Table, path: object) ->
     for header in reading.units:
         if header not in known and table.find(header) is None:
             raise InputError(
-                f"{path}: [portfolio.units] has {header!r}, which is no column of "
+                f"{path}: [portfolio.units] has {header!r}, which is not a column of "
                 f"{table.source}; correct it, or delete its line"
             )
 
@@ -67,7 +67,7 @@ def refuse_another_mark(table: Table, reading: PortfolioReading, choices: RowCho
         f"{table.where(None, *map(table.position, changed))}: a number has a decimal "
         f"{_MARKS[other]}, and the reading has a decimal {_MARKS[table.decimal]}; if the whole "
         f"file has changed add {advice.option('decimal', other)}, and if the other columns have "
-        f"not {advice.option('decimal', table.decimal)}"
+        f"not changed add {advice.option('decimal', table.decimal)}"
     )
 
 
@@ -100,6 +100,7 @@ def _refuse_shifted_columns(reading: PortfolioReading, table: Table) -> None:
     if table.has_header or reading.column_count in (None, len(table.header)):
         return
     raise InputError(
-        f"{table.source}: it has {len(table.header)} columns and no header, and the reading names "
-        f"positions among {reading.column_count}; check the positions, and save a new reading"
+        f"{table.source}: it has {len(table.header)} columns and no header, but the reading was "
+        f"saved for a file with {reading.column_count}; check the positions, and save a new "
+        "reading"
     )

@@ -54,7 +54,9 @@ def convert(table: Table, reading: MatrixReading, if_asset_correlations: str) ->
     labels = correlations.labels
     for column, label in zip(columns, labels, strict=True):
         if labels.count(label) > 1:
-            raise InputError(f"{table.where(None, column)}: it stands twice; name each column once")
+            raise InputError(
+                f"{table.where(None, column)}: it appears twice; name each column once"
+            )
     return correlations
 
 
@@ -84,7 +86,10 @@ def square(table: Table, reading: MatrixReading, columns: list[int]) -> tuple[Ar
     elif len(table) == len(columns):
         order = np.arange(len(table))
     else:
-        raise InputError(f"{table.source}: its rows have no labels, and it is not square; add them")
+        raise InputError(
+            f"{table.source}: its rows have no labels, and it is not square; add a first column "
+            "with each row's sector"
+        )
     numbers = [table.numbers(column, reading.unit, [Kind.EMPTY]) for column in columns]
     return order, np.column_stack(numbers)[order]
 
@@ -126,7 +131,7 @@ def _of_matrix(
     remedy = "give a fraction from -1 to 1 (47% is 0.47)"
     if (diagonal > 1).all():
         remedy += "; if all are percentages, give them their % sign"
-    refuse(np.abs(values) - 1, f"is no correlation; {remedy}")
+    refuse(np.abs(values) - 1, f"is not a correlation; {remedy}")
 
     rho = None
     notes = []
@@ -136,7 +141,11 @@ def _of_matrix(
     elif holds_asset_correlations(diagonal) and reading.diagonal == "asset correlations":
         rho = diagonal
         values = values / np.sqrt(np.outer(rho, rho))
-        refuse(np.abs(values) - 1, "is above what the two sectors have within them; lower it")
+        refuse(
+            np.abs(values) - 1,
+            "is above the geometric mean of the asset correlations within the two sectors; lower "
+            "it",
+        )
         notes.append(
             f"{table.source}: read as asset correlations, within sectors on the diagonal and "
             "between them off it"
@@ -184,7 +193,7 @@ def _row_order(table: Table, side: int, columns: list[int]) -> Array:
     for position, label in enumerate(table.labels(side)):
         place = lookup.find(_without_unit(label))
         if place is None or place in places:
-            fault = "is not in the header" if place is None else "stands twice"
+            fault = "is not in the header" if place is None else "appears twice"
             raise table.error(position, side, f"{fault}; give each label one row and one column")
         places.append(place)
     for place, column in enumerate(columns):

@@ -139,8 +139,9 @@ def _of_loadings(
         place = lookup.find(matrix.reading.factors.get(header, header))
         if place is None or place in places:
             raise InputError(
-                f"{table.where(None, column)}: it matches no factor of its own in {matrix.source}, "
-                f"which has {advice.listing(matrix.labels)}; add it there or correct the header"
+                f"{table.where(None, column)}: it matches no factor, or the same factor as "
+                f"another column, in {matrix.source}, which has {advice.listing(matrix.labels)}; "
+                "add it there or correct the header"
             )
         places.append(place)
     order = list(dict.fromkeys([*places, *range(len(matrix.labels))]))

@@ -129,7 +129,7 @@ def _refuse_errors(table: Table, column: int, ids: Array) -> None:
     if any("#" in piece or "Err:" in piece for piece in table.columns[column].pieces):
         for position, label in enumerate(ids):
             if cells.is_error(label):
-                complaint = "is an error value, which is no id; correct its formula"
+                complaint = "is an error value, which cannot be an id; correct its formula"
                 raise table.error(position, column, complaint)
 
 
@@ -142,7 +142,7 @@ def _refuse_missing_ids(table: Table, column: int, owner: Array, first: Array) -
         return
     for label in shared:
         if label != "NA" and cells.is_placeholder(label):  # NA may be Namibia
-            complaint = "stands for no id, in several rows; give each its own"
+            complaint = "marks a missing id, in several rows; give each row its own id"
             raise table.error(int(np.argmax(ids == label)), column, complaint)
 
 

@@ -187,7 +187,7 @@ def _by_rating(table: Table, side: int, values: Array, what: str) -> dict[str, f
         if not label:
             raise table.error(position, side, "is empty; give each rating one row")
         if by_rating.setdefault(label, values[position]) != values[position]:
-            complaint = f"stands twice, with different {what}; give each rating one row"
+            complaint = f"appears twice, with different {what}; give each rating one row"
             raise table.error(position, side, complaint)
     return by_rating
 
@@ -211,4 +211,4 @@ def _respelling_note(source: str, respelt: dict[str, str]) -> list[str]:
     text = ", ".join(pairs[: advice.MOST_LISTED])
     if len(pairs) > advice.MOST_LISTED:
         text += f" and {len(pairs) - advice.MOST_LISTED} more"
-    return [f"{source}: ratings are read, {text}"]
+    return [f"{source}: ratings are read in another spelling: {text}"]

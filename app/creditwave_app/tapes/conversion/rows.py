@@ -38,7 +38,8 @@ class RowChoices:
             _, unknown = _named_rows(table, asked)
             if unknown:
                 raise InputError(
-                    f"{table.source}: row {unknown[0]} is not in the table; leave it unnamed"
+                    f"{table.source}: row {unknown[0]} is not in the table; remove it from the "
+                    "rows to skip or keep"
                 )
         return cls(options.skip_rows, options.keep_rows, options.last_row, table.rows[-1])
 
@@ -89,7 +90,9 @@ def select(table: Table, where: dict[str, list[str]], choices: RowChoices) -> Se
         count = f"{keep.sum():,} of {len(table):,}"
         notes.append(f"{table.source}: {count} rows have {header} = {labels}")
     if not keep.any():
-        raise InputError(f"{table.source}: no row meets all that is asked; ask for less")
+        raise InputError(
+            f"{table.source}: no row meets all the conditions on its columns; remove one of them"
+        )
     return Selection(keep, notes, blank_cells)
 
 
@@ -166,7 +169,7 @@ def _is_all_words(row: list[str]) -> bool:
 
 
 def _named_rows(table: Table, asked: Sequence[Any]) -> tuple[Array, list[str]]:
-    """The rows that numbers, labels or ranges ("7-9") name, and the entries that name none."""
+    """The rows that numbers, labels or ranges "7-9" name, and the entries that name none."""
     named = np.zeros(len(table), bool)
     if not asked:
         return named, []

@@ -93,7 +93,7 @@ def _check_dates(table: Table, column: int, must_be_in_order: bool) -> None:
             complaint = "is not a date; write it as 2024-01-31, or delete the row"
             raise table.error(position, column, complaint)
         if date in written:
-            raise table.error(position, column, "stands twice; keep one row per date")
+            raise table.error(position, column, "appears twice; keep one row per date")
         written[date] = None
     if not must_be_in_order or len(written) < 2:
         return

@@ -40,7 +40,10 @@ def wanted(kind: str) -> Wanted:
 def propose(table: Table, given: MatrixReading, record: Record) -> MatrixReading:
     """The reading of a table of the kind that the user has `given`."""
     if any(map(_DECIMAL_NUMBER.fullmatch, table.header)):
-        raise InputError(f"{table.where()}: these are no labels; add a header of sector names")
+        raise InputError(
+            f"{table.where()}: the first row holds numbers and not labels; add a header of sector "
+            "names"
+        )
     label_columns = _side(table) if given.kind == "matrix" else _dates(table)
     reading = replace(given, label_columns=[table.header[column] for column in label_columns])
     columns = matrix.factor_columns(table, reading)
@@ -121,11 +124,17 @@ def _refuse_other_tables(table: Table, side: list[int], columns: list[int]) -> N
         has_negatives = any((table.probe(column) < 0).any() for column in columns)
         kind = "returns" if has_negatives else "levels"
         option = advice.option("correlation_kind", kind)
-        raise table.error(0, side[0], f"is no label of the header; for index {kind} add {option}")
+        raise table.error(
+            0,
+            side[0],
+            f"is not a label in the header; if the file holds the {kind} of sector indices, add "
+            f"{option}",
+        )
     if len(columns) == 1 or len(table) > len(columns):
         raise InputError(
-            f"{table.source}: this is no correlation matrix, which has each sector as a row and as "
-            "a column; if it gives each sector's rho, put that in a column 'rho' of the portfolio"
+            f"{table.source}: this is not a correlation matrix, which has each sector as a row "
+            "and as a column; if it gives each sector's rho, put that in a column 'rho' of the "
+            "portfolio"
         )
 
 

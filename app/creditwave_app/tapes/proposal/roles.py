@@ -195,4 +195,7 @@ def _assign_undrawn(assignment: Assignment) -> None:
         texts = (f"{table.header[j]} {units.caption(table, j)}" for j in (drawn, roles[role][0]))
         if len(set(map(units.scale, texts)) - {1}) > 1:
             where = table.where(None, *roles[role])
-            raise InputError(f"{where}: its unit is not that of {table.header[drawn]!r}; use one")
+            raise InputError(
+                f"{where}: its unit is not that of {table.header[drawn]!r}; give both in the same "
+                "unit"
+            )
