@@ -43,8 +43,12 @@ def large_pool_var(book: Portfolio, model: FactorModel, alpha: float) -> float |
     loading = obligors.loadings[:, 0]
     if loading.min() < 0 < loading.max():
         return None
-    amount, threshold = obligors.loss, obligors.threshold
-    if obligors.loss_threshold is not None:
-        amount, threshold = obligors.exposure, obligors.loss_threshold
-    stress = threshold + np.abs(loading) * special.ndtri(level(alpha))
-    return float(np.sum(amount * special.ndtr(stress / obligors.idiosyncratic)))
+    if obligors.loss_threshold is None:
+        amount = obligors.loss
+        threshold = obligors.threshold
+    else:
+        amount = obligors.exposure
+        threshold = obligors.loss_threshold
+    stressed_threshold = threshold + np.abs(loading) * special.ndtri(level(alpha))
+    conditional_pd = special.ndtr(stressed_threshold / obligors.idiosyncratic)
+    return float(np.sum(amount * conditional_pd))

@@ -1,5 +1,6 @@
 """Run independent blocks of work on this machine's cores or on any executor."""
 
+import copy
 import hashlib
 import math
 import os
@@ -21,6 +22,10 @@ from threadpoolctl import ThreadpoolController
 from creditwave.checks import InputError
 
 T = TypeVar("T")
+
+_ASSUMED_WORKERS = 8  # of an executor that does not say how many it has
+_QUEUED_PER_WORKER = 3  # blocks: enough to keep it busy, and few enough to bound the memory
+_PICKLE_PROTOCOL = 5  # the first that takes large arrays without an extra copy
 
 _blas_lock = threading.Lock()
 _blas_users = 0
@@ -47,15 +52,18 @@ def _cpu_quota(root: Path = Path("/")) -> float:
         return math.inf
     quotas = [math.inf]
     for line in memberships:
-        controllers, _, group = line.partition(":")[2].partition(":")
+        _, _, membership = line.partition(":")
+        controllers, _, group = membership.partition(":")
         if not controllers:  # version 2
-            mount, files = "sys/fs/cgroup", ["cpu.max"]
+            mount = "sys/fs/cgroup"
+            files = ["cpu.max"]
         elif "cpu" in controllers.split(","):
-            mount, files = "sys/fs/cgroup/cpu", ["cpu.cfs_quota_us", "cpu.cfs_period_us"]
+            mount = "sys/fs/cgroup/cpu"
+            files = ["cpu.cfs_quota_us", "cpu.cfs_period_us"]
         else:
             continue
-        own = Path(group.lstrip("/"))
-        for folder in own, *own.parents:  # the limit of each enclosing group holds too
+        our_group = Path(group.lstrip("/"))
+        for folder in our_group, *our_group.parents:  # the limit of each enclosing group holds too
             with suppress(OSError, ValueError):  # no limit: no file, "max" or -1
                 text = " ".join((root / mount / folder / file).read_text() for file in files)
                 quota, period = map(int, text.split())
@@ -66,7 +74,7 @@ def _cpu_quota(root: Path = Path("/")) -> float:
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Blocks own the cores; BLAS threads would fight them, and change the order of sums."""
+    """Hold BLAS to one thread, as more would compete with the blocks and reorder the sums."""
     global _blas_users
     with _blas_lock:
         if _blas_users == 0:
@@ -101,10 +109,12 @@ class Workers:
     def __init__(self, shared: Any, executor: Executor | None = None) -> None:
         if executor is not None and not hasattr(executor, "submit"):
             raise InputError(f"executor is {executor!r}; give a concurrent.futures.Executor")
-        self._shared, self._parcel, self._cleanup = shared, shared, ExitStack()
+        self._shared = shared
+        self._parcel = shared  # what a task is given in order to find the shared data
+        self._cleanup = ExitStack()
         self._local = executor is None
         self._executor = executor or ThreadPoolExecutor(cores())
-        self._width = getattr(self._executor, "_max_workers", 8)
+        self._worker_count = getattr(self._executor, "_max_workers", _ASSUMED_WORKERS)
         client: Any = getattr(executor, "_client", None)
         if executor is None:
             self._cleanup.callback(self._executor.shutdown, cancel_futures=True)
@@ -112,8 +122,9 @@ class Workers:
             # A Dask task, unlike scattered data, is rebuilt when the worker that held it dies.
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
-                self._parcel = client.submit(pickle.loads, pickle.dumps(shared, 5), pure=False)
-            self._width = max(sum(client.nthreads().values()), 1)
+                pickled = pickle.dumps(shared, _PICKLE_PROTOCOL)
+                self._parcel = client.submit(pickle.loads, pickled, pure=False)
+            self._worker_count = max(sum(client.nthreads().values()), 1)
             self._cleanup.callback(self._parcel.release)
         elif not isinstance(executor, ThreadPoolExecutor):
             folder = self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="creditwave"))
@@ -143,8 +154,8 @@ class Workers:
         with _progress_bar(progress, len(blocks)) as advance:
             try:
                 for done, block in enumerate(blocks):
-                    # A short queue bounds the memory that finished blocks hold.
-                    for ahead in blocks[done + len(pending) : done + 3 * self._width]:
+                    queue_end = done + _QUEUED_PER_WORKER * self._worker_count
+                    for ahead in blocks[done + len(pending) : queue_end]:
                         pending.append(self._executor.submit(_run, function, self._parcel, ahead))
                     try:
                         result = pending[0].result()
@@ -158,17 +169,19 @@ class Workers:
                     future.cancel()
 
     def _deliver(self, function: Callable[[Any, Any], T], block: Any) -> T:
+        """Run a block again, and send the shared data with it if the worker still lacks them."""
         try:  # the data may have arrived while this block was queued
             return self._executor.submit(_run, function, self._parcel, block).result()
         except _Undelivered:
-            return self._executor.submit(
-                _run, function, self._parcel.with_content(), block
-            ).result()
+            full_parcel = self._parcel.with_content()
+            return self._executor.submit(_run, function, full_parcel, block).result()
 
 
 def _run(function: Callable[[Any, Any], T], shared: Any, block: Any) -> T:
     with one_blas_thread():
-        return function(shared.open() if isinstance(shared, _Parcel) else shared, block)
+        if isinstance(shared, _Parcel):
+            shared = shared.open()
+        return function(shared, block)
 
 
 class _Undelivered(Exception):
@@ -179,28 +192,30 @@ class _Parcel:
     """Shared data for an executor that cannot address its workers: each fetches it from a file."""
 
     def __init__(self, shared: Any, folder: Path) -> None:
-        data = pickle.dumps(shared, 5)
-        self.digest, self.path, self.content = (
-            hashlib.sha256(data).hexdigest(),
-            folder / "data",
-            b"",
-        )
+        data = pickle.dumps(shared, _PICKLE_PROTOCOL)
+        self.digest = hashlib.sha256(data).hexdigest()
+        self.path = folder / "data"
+        self.content = b""
         self.path.write_bytes(data)
 
     def with_content(self) -> "_Parcel":
-        parcel = object.__new__(_Parcel)
-        vars(parcel).update(vars(self), content=self.path.read_bytes())
+        """A copy that carries the data itself, for a worker that cannot see the file."""
+        parcel = copy.copy(self)
+        parcel.content = self.path.read_bytes()
         return parcel
 
     def open(self) -> Any:
-        if (shared := _received.get(self.digest)) is None:
-            data = self.content or (
-                self.path.read_bytes() if os.access(self.path, os.R_OK) else b""
-            )
+        """The shared data. A worker process reads them once and then keeps them."""
+        shared = _received.get(self.digest)
+        if shared is None:
+            data = self.content
+            if not data and os.access(self.path, os.R_OK):
+                data = self.path.read_bytes()
             if hashlib.sha256(data).hexdigest() != self.digest:
                 raise _Undelivered
             _received.clear()
-            shared = _received[self.digest] = pickle.loads(data)
+            shared = pickle.loads(data)
+            _received[self.digest] = shared
         return shared
 
 

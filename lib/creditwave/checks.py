@@ -24,11 +24,14 @@ class AccuracyWarning(UserWarning):
 
 
 class ObligorError(InputError):
-    """One obligor's value is wrong. The parts let a file reader name the row and column instead."""
+    """One obligor's value is wrong. Its fields let a file reader name the row and column."""
 
     def __init__(self, argument: str, position: int, complaint: str, name: str = "") -> None:
         super().__init__(argument, position, complaint, name)
-        self.argument, self.position, self.complaint, self.name = self.args
+        self.argument = argument
+        self.position = position
+        self.complaint = complaint
+        self.name = name
 
     def __str__(self) -> str:
         who = f"obligor {self.name!r}" if self.name else "the obligor"
@@ -47,7 +50,7 @@ def numbers(argument: str, values: ArrayLike, ndim: int = 1) -> Array:
     if raw.ndim and len(raw) > MAX_OBLIGORS:
         raise InputError(
             f"{argument} has {len(raw):,} obligors and the limit is {MAX_OBLIGORS:,}; "
-            "split the book"
+            "split the portfolio"
         )
     if raw.ndim == 2 and raw.shape[1] > MAX_FACTORS:
         raise InputError(
@@ -66,7 +69,7 @@ def numbers(argument: str, values: ArrayLike, ndim: int = 1) -> Array:
 
 
 def same_order(columns: dict[str, Any]) -> None:
-    """Values go by position, so pandas objects whose indexes say otherwise are refused."""
+    """Refuse pandas objects whose indexes are in different orders, since values go by position."""
     indexed = [(key, value.index) for key, value in columns.items() if hasattr(value, "iloc")]
     for (first, labels), (second, others) in combinations(indexed, 2):
         if not labels.equals(others) and set(labels) & set(others):
@@ -79,18 +82,19 @@ def same_order(columns: dict[str, Any]) -> None:
 def require(
     argument: str, values: Array, good: Array, remedy: str, names: Array | None = None
 ) -> None:
-    """Raise for the first obligor that is not `good`."""
+    """Raise an error that names the first obligor whose value is not `good`, and the remedy."""
     if np.all(good):
         return
-    bad = np.flatnonzero(~good)
-    value = values.flat[bad[0]]
+    bad_rows = np.flatnonzero(~good)
+    first = int(bad_rows[0])
+    value = values.flat[first]
     complaint = "is missing (NaN); fill it in" if np.isnan(value) else f"is {value:.12g}; {remedy}"
     if values.ndim == 0:
         raise InputError(f"{argument} {complaint}")
-    if len(bad) > 1:
-        complaint += f" ({len(bad) - 1:,} more to mend)"
-    name = "" if names is None else str(names[bad[0]])
-    raise ObligorError(argument, int(bad[0]), complaint, name)
+    if len(bad_rows) > 1:
+        complaint += f" ({len(bad_rows) - 1:,} more to fix)"
+    name = "" if names is None else str(names[first])
+    raise ObligorError(argument, first, complaint, name)
 
 
 def whole(argument: str, value: Any, low: int, high: int) -> int:
@@ -111,10 +115,10 @@ def between(argument: str, value: Any, low: float, high: float, remedy: str = ""
 
 
 def level(alpha: Any) -> float:
-    """A confidence level."""
+    """`alpha` as a float, if it is a confidence level."""
     return between("alpha", alpha, 0, 1, " (99.9% is 0.999)")
 
 
 def random_seed(seed: Any) -> int:
-    """A seed for the random streams."""
+    """`seed` as an int, if it can seed the random streams."""
     return whole("seed", seed, 0, 2**64 - 1)

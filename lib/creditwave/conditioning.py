@@ -64,21 +64,24 @@ def stress(
     array([0.1455, 0.1455])
     """
     obligors = Obligors.of(book, model)
-    given = _in_independent_factors(model, quantiles)
-    shift = _times(obligors, given.centre[:, None])[:, 0]
-    explained = np.square(_times(obligors, given.fixed_axes)).sum(axis=1)
-    spread = np.sqrt(1 - explained)
+    condition = _in_independent_factors(model, quantiles)
+    shift = _loadings_along(obligors, condition.centre[:, None])[:, 0]
+    explained_variance = np.square(_loadings_along(obligors, condition.fixed_axes)).sum(axis=1)
+    residual_sd = np.sqrt(1 - explained_variance)
+
+    nu = None if model.nu is None else model.nu + condition.fixed_axes.shape[1]
 
     def log_stressed_pd(threshold: Array) -> Array:
-        level = (threshold - shift) / spread
+        new_threshold = (threshold - shift) / residual_sd
         if model.nu is None:
-            return special.log_ndtr(level.clip(-_FAR_OUT, _FAR_OUT))
-        nu = model.nu + given.fixed_axes.shape[1]
-        scale = np.sqrt(nu / (model.nu + given.centre @ given.centre))
-        return np.log(np.maximum(special.stdtr(nu, level * scale), np.finfo(float).tiny))
+            return special.log_ndtr(new_threshold.clip(-_FAR_OUT, _FAR_OUT))
+        scale = np.sqrt(nu / (model.nu + condition.centre @ condition.centre))
+        probability = special.stdtr(nu, new_threshold * scale)
+        return np.log(np.maximum(probability, np.finfo(float).tiny))
 
     log_pd = log_stressed_pd(obligors.threshold)
-    pd = np.where((book.pd == 0) | (book.pd == 1), book.pd, np.exp(log_pd))
+    is_certain = (book.pd == 0) | (book.pd == 1)
+    pd = np.where(is_certain, book.pd, np.exp(log_pd))
     lgd = book.lgd
     lgd_sd = book.lgd_sd
     if obligors.loss_threshold is not None:
@@ -89,12 +92,12 @@ def stress(
     stressed = Portfolio(
         book.exposure, pd, lgd, book.names, book.groups, lgd_sd=lgd_sd, count=book.count
     )
-    nu = None if model.nu is None else model.nu + given.fixed_axes.shape[1]
-    left = _model_of_free_factors(model, obligors, given.free_axes, spread)
-    return stressed, replace(left, nu=nu, lgd_link=model.lgd_link)
+    free_model = _model_of_free_factors(model, obligors, condition.free_axes, residual_sd)
+    return stressed, replace(free_model, nu=nu, lgd_link=model.lgd_link)
 
 
 def _in_independent_factors(model: FactorModel, quantiles: Mapping[Any, float]) -> _Stress:
+    """Check the quantiles, and restate the stress in terms of the independent factors."""
     if not hasattr(quantiles, "items") or not len(quantiles):
         example = {_names(model)[0]: 0.01}
         raise InputError(f"the stress is {quantiles!r}; give quantiles by factor, as in {example}")
@@ -131,7 +134,7 @@ def _names(model: FactorModel) -> list[Hashable]:
 
 
 def _position(model: FactorModel, factor: Any) -> int:
-    """A number is a position, unless the names are numbers too."""
+    """Where a factor stands in the model. A number is a position, unless the names are numbers."""
     names = _names(model)
     is_whole = isinstance(factor, Integral) and not isinstance(factor, bool)
     if factor in names and not isinstance(factor, bool):
@@ -146,8 +149,8 @@ def _position(model: FactorModel, factor: Any) -> int:
     raise InputError(f"the model has no factor {factor!r}; its factors are {listed}")
 
 
-def _times(obligors: Obligors, axes: Array) -> Array:
-    """The loadings times these columns, without forming the loadings of a sector model."""
+def _loadings_along(obligors: Obligors, axes: Array) -> Array:
+    """The matrix of loadings times the columns `axes`, without forming it for a sector model."""
     if obligors.sector is None:
         return obligors.weights @ axes
     return obligors.weights[:, None] * (obligors.root @ axes)[obligors.sector]
@@ -156,7 +159,7 @@ def _times(obligors: Obligors, axes: Array) -> Array:
 def _model_of_free_factors(
     model: FactorModel, obligors: Obligors, free_axes: Array, spread: Array
 ) -> FactorModel:
-    """What is left of each factor, scaled to a variance of 1. A sector model stays one."""
+    """The model of the factors' unstressed parts, each rescaled. A sector model stays one."""
     rows = model._factor_rows @ free_axes
     lengths = np.linalg.norm(rows, axis=1)
     is_free = lengths**2 > matrices.TOLERANCE
@@ -166,7 +169,7 @@ def _model_of_free_factors(
     names = tuple(name for name, free in zip(_names(model), is_free, strict=True) if free)
 
     if model._sector is None:
-        loadings = _times(obligors, free_axes) / spread[:, None]
+        loadings = _loadings_along(obligors, free_axes) / spread[:, None]
         return FactorModel(loadings, None, np.eye(free_axes.shape[1]), None, None, names, rows)
     # An obligor in a stressed sector has no loading left, so any sector will do for it.
     sector = np.where(is_free, np.cumsum(is_free) - 1, 0)[obligors.sector]

@@ -8,6 +8,8 @@ from creditwave.checks import Array, InputError, numbers
 
 # Rounding in a computed matrix is no reason to refuse it.
 TOLERANCE = 1e-8
+_TIED_PIVOTS = 1e-6  # variances this close count as equal, so that rounding cannot choose the pivot
+_MOST_PROJECTIONS = 500  # if Higham's method has not converged by then, its result is still valid
 
 
 def checked(correlation: Any) -> tuple[Array, list[Any] | None]:
@@ -16,7 +18,8 @@ def checked(correlation: Any) -> tuple[Array, list[Any] | None]:
     if hasattr(correlation, "columns"):
         labels = list(correlation.index)
         # As text, since pandas reads a code such as 10 as a number in the index alone.
-        rows, columns = [*map(str, labels)], [*map(str, correlation.columns)]
+        rows = [str(label) for label in labels]
+        columns = [str(label) for label in correlation.columns]
         if len(set(rows)) != len(rows) or sorted(rows) != sorted(columns):
             raise InputError("correlation must list each label once as a row and once as a column")
         correlation = correlation.iloc[:, [columns.index(row) for row in rows]]
@@ -25,15 +28,17 @@ def checked(correlation: Any) -> tuple[Array, list[Any] | None]:
         raise InputError(f"correlation has shape {matrix.shape}; give a square matrix")
 
     def refuse(excess: Array, complaint: str) -> None:
+        """Raise an error for the entry with the largest excess, unless that is only rounding."""
         i, j = np.unravel_index(np.argmax(excess), excess.shape)
         if excess[i, j] > TOLERANCE:
-            row, column = (labels[i], labels[j]) if labels else (int(i), int(j))
+            row = labels[i] if labels else int(i)
+            column = labels[j] if labels else int(j)
             raise InputError(
                 f"correlation at row {row!r}, column {column!r} is {matrix[i, j]:.12g}"
                 + complaint.format(excess[i, j])
             )
 
-    refuse(1.0 * ~np.isfinite(matrix), "; give a number")
+    refuse(np.where(np.isfinite(matrix), 0.0, 1.0), "; give a number")
     refuse(np.abs(matrix) - 1, "; give a fraction from -1 to 1 (47% is 0.47)")
     refuse(np.diag(np.abs(np.diag(matrix) - 1)), "; the diagonal must be 1")
     refuse(
@@ -60,19 +65,20 @@ def pivoted_cholesky(matrix: Array) -> Array:
 
     Unlike eigenvectors this root is unique, so a seed means the same on every machine.
     """
-    rest = matrix
+    remainder = matrix
     columns = []
-    while (variances := np.diag(rest)).max() > TOLERANCE:
-        pivot = np.argmax(variances > variances.max() * (1 - 1e-6))
-        columns.append(rest[pivot] / np.sqrt(variances[pivot]))
-        rest = rest - np.outer(columns[-1], columns[-1])
+    while (variances := np.diag(remainder)).max() > TOLERANCE:
+        pivot = np.argmax(variances > variances.max() * (1 - _TIED_PIVOTS))
+        columns.append(remainder[pivot] / np.sqrt(variances[pivot]))
+        remainder = remainder - np.outer(columns[-1], columns[-1])
     return np.reshape(columns, (len(columns), len(matrix))).T.copy()
 
 
 def nearest(matrix: Array) -> Array:
     """The nearest correlation matrix in the Frobenius norm, by Higham's alternating projections."""
-    current, correction = matrix.copy(), np.zeros_like(matrix)
-    for _ in range(500):
+    current = matrix.copy()
+    correction = np.zeros_like(matrix)
+    for _ in range(_MOST_PROJECTIONS):
         values, vectors = np.linalg.eigh(current - correction)
         definite = (vectors * np.maximum(values, 0)) @ vectors.T
         correction += definite - current

@@ -31,7 +31,7 @@ _as_imported: dict[Path, bytes] = {}
 
 
 def remember_source(function: Callable[..., Any]) -> None:
-    """Read its file while it is being imported: an upgrade may replace it under a live process."""
+    """Keep the function's source as imported: an upgrade may replace it under a live process."""
     path = Path(function.__code__.co_filename)
     with suppress(OSError):
         _as_imported[path] = path.read_bytes()
@@ -63,7 +63,8 @@ class KernelCache(FunctionCache):
             stored = self._file(sig, target_context.codegen()).read_bytes()
         except OSError:
             return None
-        digest, content = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
+        digest = stored[:_DIGEST_BYTES]
+        content = stored[_DIGEST_BYTES:]
         if digest != self._digest(content):
             return None
         return self._impl.rebuild(target_context, pickle.loads(content))
@@ -71,7 +72,8 @@ class KernelCache(FunctionCache):
     def save_overload(self, sig: Any, data: Any) -> None:
         if not self._impl.check_cachable(data):
             return
-        content, file = dumps(self._impl.reduce(data)), self._file(sig, data.codegen)
+        content = dumps(self._impl.reduce(data))
+        file = self._file(sig, data.codegen)
         draft = file.with_suffix(f".{uuid.uuid4().hex}")  # other processes may be compiling too
         with suppress(OSError):  # a full or read-only disk costs the next process a compilation
             try:
@@ -94,18 +96,22 @@ class KernelCache(FunctionCache):
 
 def _sources(path: Path) -> dict[Path, bytes]:
     """A module and all the modules of this library that it imports, however indirectly."""
-    found: dict[Path, bytes] = {}
+    sources: dict[Path, bytes] = {}
     waiting = [path]
     while waiting:
-        if (path := waiting.pop()) not in found:
-            found[path] = _as_imported.get(path) or path.read_bytes()
-            waiting += _imported_files(found[path])
-    return found
+        module = waiting.pop()
+        if module not in sources:
+            sources[module] = _as_imported.get(module) or module.read_bytes()
+            waiting += _imported_files(sources[module])
+    return sources
 
 
 @cache
 def _imported_files(source: bytes) -> list[Path]:
-    """Only imports at the top level can reach a kernel. Ruff keeps them absolute."""
+    """The library's files that a source imports at its top level; no others can reach a kernel.
+
+    It follows absolute imports only, and Ruff allows no others.
+    """
     names = []
     for statement in ast.parse(source).body:
         if isinstance(statement, ast.Import):
@@ -113,4 +119,5 @@ def _imported_files(source: bytes) -> list[Path]:
         elif isinstance(statement, ast.ImportFrom) and (module := statement.module):
             names += [module, *(f"{module}.{alias.name}" for alias in statement.names)]
     ours = [name.replace(".", "/") for name in names if name.startswith("creditwave.")]
-    return [file for name in ours if (file := _LIBRARY / f"{name}.py").is_file()]
+    files = [_LIBRARY / f"{name}.py" for name in ours]
+    return [file for file in files if file.is_file()]

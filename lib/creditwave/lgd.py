@@ -1,14 +1,16 @@
 """The loss given default (LGD): fixed, beta distributed, or linked to the default rate.
 
 Given the factors, a defaulted obligor's LGD has a mean m and a variance v m (1 - m). The mean is
-the book's `lgd`, or `linked_mean` under the link. The dispersion v is 0 for a fixed LGD; otherwise
-the LGD is beta distributed, independently of all else.
+the portfolio's `lgd`, or `linked_mean` under the link. The dispersion v is 0 for a fixed LGD;
+otherwise the LGD is beta distributed, independently of all else.
 """
 
 import numpy as np
 from scipy import special
 
 from creditwave.checks import Array
+
+_REACH_STEPS = 6  # `reach` compares the first moment with the seventh, which large LGDs dominate
 
 
 def dispersion(mean: Array, sd: Array) -> Array:
@@ -35,7 +37,10 @@ def average_of(count: int, mean: float, dispersion: float) -> tuple[float, float
     tilt = skewness * (concentration + 2) / (4 * (count * (concentration + 1)) ** 0.5)
     centre = (1 - tilt / (1 + tilt**2) ** 0.5) / 2  # the mean of Beta(a, b)
     width = 2 * (variance / count * (concentration + 1) * (1 + tilt**2)) ** 0.5
-    return mean - width * centre, width, centre * concentration, (1 - centre) * concentration
+    low = mean - width * centre
+    a = centre * concentration
+    b = (1 - centre) * concentration
+    return low, width, a, b
 
 
 def linked_mean(level: Array, loss_level: Array) -> Array:
@@ -53,13 +58,13 @@ def moment_ratio(mean: Array, dispersion: Array, order: Array | int) -> Array:
 
 
 def reach(mean: Array, dispersion: Array, linked: bool) -> Array:
-    """The size of a large LGD: the fixed one whose seventh moment grows alike from its first.
+    """A typical large value of a random LGD: (E[LGD^7] / E[LGD])^(1/6), and at least the mean.
 
-    Under the link the mean moves a quarter of the way to 1, as in a downturn. It counts as 1 / 2 at
-    least, so that no LGD is more than twice the result.
+    For a fixed LGD this is the LGD itself. Under the link the mean is first moved a quarter of the
+    way to 1, as in a downturn, and to 1 / 2 at least, so that no LGD is more than twice the result.
     """
     stressed = np.maximum((1 + 3 * mean) / 4, 1 / 2) if linked else mean
     growth = np.ones(len(mean))
-    for order in range(1, 7):
+    for order in range(1, _REACH_STEPS + 1):
         growth *= moment_ratio(stressed, dispersion, order)
-    return np.maximum(growth ** (1 / 6), stressed)
+    return np.maximum(growth ** (1 / _REACH_STEPS), stressed)

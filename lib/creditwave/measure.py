@@ -1,4 +1,4 @@
-"""The one verb."""
+"""`risk`, which measures a portfolio under a model by any of the methods."""
 
 from concurrent.futures import Executor
 from typing import Protocol
@@ -41,5 +41,6 @@ def risk(
     if isinstance(method, type) or not hasattr(method, "_estimate"):
         raise InputError(f"method is {method!r}; give a method object, such as cw.Adaptive()")
     with one_blas_thread():
-        estimate = method._estimate(Obligors.of(book, model), alpha, bool(contributions), executor)
+        obligors = Obligors.of(book, model)
+        estimate = method._estimate(obligors, alpha, bool(contributions), executor)
     return Result(**vars(estimate), book=book, alpha=alpha, method=method)

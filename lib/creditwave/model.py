@@ -1,4 +1,4 @@
-"""Factor models of default: obligor n defaults when sqrt(nu / V) (a_n . Y + b_n Z_n) < c_n."""
+"""Factor models, which say how the obligors' defaults depend on each other."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -13,6 +13,7 @@ from creditwave.checks import Array, InputError, ObligorError, between, numbers,
 
 LGD_LINKS = ("frye-jacobs",)
 ECONOMY = "economy"  # the name of the factor in a one-factor model
+_MAX_VARIANCE = 1 - 1e-12  # of the systematic part; the conditional PD divides by what is left
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -78,7 +79,8 @@ class FactorModel:
         if correlation is not None:
             factor_rows, labels = _root(correlation, repair)
             root = factor_rows
-            if labels is not None and (columns := _column_labels(loadings, labels)):
+            columns = [] if labels is None else _column_labels(loadings, labels)
+            if labels is not None and columns:
                 root = factor_rows[columns]
                 # A factor on which nobody loads can still be stressed. Those come last.
                 order = list(dict.fromkeys([*columns, *range(len(labels))]))
@@ -92,8 +94,8 @@ class FactorModel:
             names = _names(labels) or names
             weights = weights @ root
             variance = np.einsum("nd,nd->n", weights, weights)
-        if variance.max() >= 1 - 1e-12:
-            n = int(np.argmax(variance >= 1 - 1e-12))
+        if variance.max() >= _MAX_VARIANCE:
+            n = int(np.argmax(variance >= _MAX_VARIANCE))
             complaint = f"give a systematic variance of {variance[n]:.6g}; scale them to below 1"
             raise ObligorError("loadings", n, complaint)
         return cls(weights, None, np.eye(weights.shape[1]), nu, lgd_link, names, factor_rows)
@@ -144,10 +146,12 @@ class FactorModel:
         count = len(self._root)
         kind = "sector" if self._sector is not None and count > 1 else "factor"
         link = f", {self.lgd_link} LGD link" if self.lgd_link else ""
-        return f"FactorModel({count} {kind}{'s' * (count > 1)}, {copula}{link})"
+        plural = "s" if count > 1 else ""
+        return f"FactorModel({count} {kind}{plural}, {copula}{link})"
 
 
 def _loading(rho: ArrayLike) -> Array:
+    """The loading sqrt(rho) of each asset correlation, once that is checked."""
     if isinstance(rho, str) and rho.lower() == "basel":
         raise InputError("rho='basel' needs the PDs; give it to cw.read_portfolio_and_model")
     values = numbers("rho", rho)
@@ -157,12 +161,13 @@ def _loading(rho: ArrayLike) -> Array:
 
 
 def _root(correlation: ArrayLike, repair: bool) -> tuple[Array, list[Any] | None]:
+    """A matrix R with R R' = correlation, and the correlation's labels if it has any."""
     matrix, labels = matrices.checked(correlation)
     return matrices.root(matrices.nearest(matrix) if repair else matrix), labels
 
 
 def _names(labels: list[Any] | None) -> tuple[Hashable, ...] | None:
-    """None for the default index of a DataFrame, which is no labelling."""
+    """The labels as a tuple, or None if they are only a DataFrame's default index."""
     if labels is None or labels == list(range(len(labels))):
         return None
     return tuple(labels)
@@ -177,30 +182,34 @@ def _column_labels(loadings: Any, labels: list[Any]) -> list[int]:
     columns = list(getattr(loadings, "columns", []))
     if list(range(len(columns))) in (columns, labels):  # a default index is no labelling
         return []
-    if missing := [column for column in columns if column not in labels]:
+    missing = [column for column in columns if column not in labels]
+    if missing:
         raise InputError(f"loadings column {missing[0]!r} is not in correlation; add it there")
     return [labels.index(column) for column in columns]
 
 
 def _positions(sector: ArrayLike, labels: list[Any] | None, count: int) -> Array:
-    integers = getattr(getattr(sector, "dtype", None), "kind", "") == "i"
-    given = np.asarray(sector, dtype=None if integers else object)
-    if given.ndim != 1:
-        raise InputError(f"sector has shape {given.shape}; give one sector per obligor")
+    """Each obligor's row in the correlation matrix of `count` sectors."""
+    is_integer_array = getattr(getattr(sector, "dtype", None), "kind", "") == "i"
+    sectors = np.asarray(sector, dtype=None if is_integer_array else object)
+    if sectors.ndim != 1:
+        raise InputError(f"sector has shape {sectors.shape}; give one sector per obligor")
     # Numbers are positions unless the labels are numbers too: 1, 2 must never be read both ways.
-    known: dict[Any, int] = {label: i for i, label in enumerate(labels or [])}
-    if by_position := all(isinstance(label, str) for label in known):
-        known |= {i: i for i in range(count)}
-    if by_position and given.dtype.kind == "i":
-        index = np.where(given < count, given, -1).astype(np.int64, copy=False)
+    position_of: dict[Any, int] = {label: i for i, label in enumerate(labels or [])}
+    by_position = all(isinstance(label, str) for label in position_of)
+    if by_position:
+        position_of |= {i: i for i in range(count)}
+    if by_position and sectors.dtype.kind == "i":
+        index = np.where(sectors < count, sectors, -1).astype(np.int64, copy=False)
     else:
-        index = np.fromiter(map(known.get, given.tolist(), repeat(-1)), np.int64, len(given))
+        positions = map(position_of.get, sectors.tolist(), repeat(-1))
+        index = np.fromiter(positions, np.int64, len(sectors))
     if (index < 0).any():
         n = int(np.argmax(index < 0))
-        remedy = (
-            "add it to the matrix or correct the label"
-            if labels
-            else f"give a position from 0 to {count - 1}, or label the matrix as a DataFrame"
-        )
-        raise ObligorError("sector", n, f"is {given.item(n)!r}, which correlation lacks; {remedy}")
+        if labels:
+            remedy = "add it to the matrix or correct the label"
+        else:
+            remedy = f"give a position from 0 to {count - 1}, or label the matrix as a DataFrame"
+        complaint = f"is {sectors.item(n)!r}, which correlation lacks; {remedy}"
+        raise ObligorError("sector", n, complaint)
     return index

@@ -1,4 +1,4 @@
-"""A book joined to its model: the plain arrays that every method starts from."""
+"""A portfolio joined to its model: the plain arrays that every method starts from."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -25,7 +25,7 @@ class Obligors:
     may be read-only views of a single value.
     """
 
-    loss: Array  # the whole row's exposure times its mean LGD, in the book's unit
+    loss: Array  # the whole row's exposure times its mean LGD, in the portfolio's unit
     pd: Array
     threshold: Array  # c_n; -inf and +inf for a PD of 0 and 1
     idiosyncratic: Array  # b_n
@@ -46,35 +46,39 @@ class Obligors:
             raise InputError(f"book is a {type(book).__name__}; give a cw.Portfolio")
         if not isinstance(model, FactorModel):
             raise InputError(f"model is a {type(model).__name__}; give a cw.FactorModel")
-        weights, sector = model._weights, model._sector
-        for part in weights, sector:
-            if part is not None and part.ndim and len(part) != len(book):
+        weights = model._weights
+        sector = model._sector
+        for per_obligor in weights, sector:
+            if per_obligor is not None and per_obligor.ndim and len(per_obligor) != len(book):
                 raise InputError(
-                    f"model describes {len(part):,} obligors and book has {len(book):,}; "
+                    f"model describes {len(per_obligor):,} obligors and book has {len(book):,}; "
                     "give one rho, sector or row of loadings per obligor"
                 )
         if sector is None and model.factors == 1:
-            weights, sector = weights[:, 0], np.array(0)
+            weights = weights[:, 0]
+            sector = np.array(0)
         if sector is None:
             variance = np.einsum("nd,nd->n", weights, weights)
         else:
-            weights, sector = np.full(len(book), weights), np.full(len(book), sector)
+            weights = np.full(len(book), weights)
+            sector = np.full(len(book), sector)
             variance = weights**2
         pd = np.array(book.pd)
+        loss_threshold = default_threshold(pd * book.lgd, model.nu) if model.lgd_link else None
         return cls(
-            book.loss_at_default,
-            pd,
-            default_threshold(pd, model.nu),
-            np.sqrt(1 - variance),
-            weights,
-            sector,
-            model._root,
-            model.nu,
-            book.lgd,
-            dispersion(book.lgd, book.lgd_sd),
-            book.count,
-            default_threshold(pd * book.lgd, model.nu) if model.lgd_link else None,
-            book.names,
+            loss=book.loss_at_default,
+            pd=pd,
+            threshold=default_threshold(pd, model.nu),
+            idiosyncratic=np.sqrt(1 - variance),
+            weights=weights,
+            sector=sector,
+            root=model._root,
+            nu=model.nu,
+            lgd=book.lgd,
+            dispersion=dispersion(book.lgd, book.lgd_sd),
+            count=book.count,
+            loss_threshold=loss_threshold,
+            names=book.names,
         )
 
     def __len__(self) -> int:
@@ -102,8 +106,8 @@ class Obligors:
         """Whose mean LGD moves with the factors. An LGD of 0 or 1 never does."""
         if self.loss_threshold is None:
             return np.zeros(len(self), bool)
-        moved = (self.idiosyncratic < 1) | (self.nu is not None)
-        return moved & (self.lgd > 0) & (self.lgd < 1)
+        follows_factors = (self.idiosyncratic < 1) | (self.nu is not None)
+        return follows_factors & (self.lgd > 0) & (self.lgd < 1)
 
     @property
     def random_lgd(self) -> Array:
@@ -113,17 +117,20 @@ class Obligors:
     @property
     def largest_loss(self) -> Array:
         """The most that each row can lose."""
-        return np.where(self.random_lgd, self.exposure, self.loss) * (self.pd > 0)
+        loss_if_all_default = np.where(self.random_lgd, self.exposure, self.loss)
+        return np.where(self.pd > 0, loss_if_all_default, 0.0)
 
     @property
     def uncertain(self) -> Array:
         """Whose loss is not known beforehand. The others add `certain_loss` to every scenario."""
-        return (self.loss > 0) & (self.pd > 0) & ((self.pd < 1) | self.random_lgd)
+        can_lose = (self.loss > 0) & (self.pd > 0)
+        return can_lose & ((self.pd < 1) | self.random_lgd)
 
     @property
     def certain_loss(self) -> Array:
         """The loss of each obligor whose PD is 1 and whose LGD is fixed, and 0 for the others."""
-        return self.loss * ((self.pd == 1) & ~self.random_lgd)
+        is_certain = (self.pd == 1) & ~self.random_lgd
+        return np.where(is_certain, self.loss, 0.0)
 
     def require_fixed_single_loans(self, method: str) -> None:
         """Refuse, on behalf of a method that knows neither random LGDs nor pools."""

@@ -34,7 +34,7 @@ ISHITANI = {
     "P8": (30_000, 0.3),
 }
 SECTORS = 33
-# The paper does not print its sector matrix. This stand-in is a calibration: the common
+# The paper does not give its sector matrix. This stand-in is a calibration: the common
 # correlation, to two digits, at which P6 gives its published VaR.
 COMMON_CORRELATION = 0.47
 
@@ -79,10 +79,10 @@ def ishitani(name: str, correlation: ArrayLike | None = None) -> Case:
     size, rho = ISHITANI[_known(name, ISHITANI)]
     matrix = common_correlation() if correlation is None else np.asarray(correlation)
     if matrix.shape != (SECTORS, SECTORS):
-        raise InputError(f"correlation has shape {matrix.shape}; these books have 33 sectors")
+        raise InputError(f"correlation has shape {matrix.shape}; these portfolios have 33 sectors")
     i = np.arange(size)
     exposure = np.full(size, 1 / size) if name == "P6" else power_law(size)
-    book = Portfolio(exposure, ISHITANI_PD[i % 20])
+    book = Portfolio(exposure, ISHITANI_PD[i % len(ISHITANI_PD)])
     return book, FactorModel.from_sectors(i % SECTORS, rho, matrix)
 
 
@@ -96,7 +96,9 @@ def colldeforns(name: str, nu: float | None = None, seed: int = 1) -> Case:
         exposure = np.r_[50.0, 50.0, np.ones(48)]
         return Portfolio(exposure / exposure.sum(), 0.0021), FactorModel.one_factor(0.15, nu)
     size, pd, factors, strength, paper_nu = COLLDEFORNS[name]
-    book, nu = Portfolio(power_law(size), pd), paper_nu if nu is None else nu
+    book = Portfolio(power_law(size), pd)
+    if nu is None:
+        nu = paper_nu
     if factors == 1:
         return book, FactorModel.one_factor(strength, nu)
     loadings = np.random.default_rng(seed).uniform(0, strength, (size, factors))

@@ -74,13 +74,13 @@ def tail_figure(
         if ax is None:
             from matplotlib import pyplot
 
-            ax = pyplot.subplots()[1]
+            _, ax = pyplot.subplots()
         ax.plot(loss, probability, color=COLOURS.get(method), label=method)
         for label, value, line in ("VaR", var, "--"), ("ES", es, ":"):
             if value is not None:
                 ax.axvline(value, color="0.35", ls=line, label=f"{label} {100 * alpha:.10g}%")
         ax.set_ylim((1 - alpha) / 30, 1.5)  # first, as a tail of zeros has no log scale
-        tail_axes(ax, "the book's unit")
+        tail_axes(ax, "the portfolio's unit")
         ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3)
         for axis in ax.xaxis, ax.yaxis:  # ticks are made on demand, in the style of that moment
             axis.get_major_ticks()

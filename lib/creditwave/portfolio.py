@@ -1,4 +1,4 @@
-"""The book: who owes what, and how likely each is to default."""
+"""The portfolio: who owes what, and how likely each is to default."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from creditwave.checks import MAX_COUNT, Array, InputError, numbers, require, same_order
+
+_MAX_EXPOSURE = 1e100  # beyond any real amount, and its square does not overflow
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -40,19 +42,19 @@ class Portfolio:
         lgd_sd: ArrayLike = 0.0,
         count: ArrayLike = 1,
     ) -> None:
-        given = {"exposure": exposure, "pd": pd, "lgd": lgd, "lgd_sd": lgd_sd, "count": count}
-        columns = {key: numbers(key, value) for key, value in given.items()}
+        arguments = {"exposure": exposure, "pd": pd, "lgd": lgd, "lgd_sd": lgd_sd, "count": count}
+        columns = {key: numbers(key, value) for key, value in arguments.items()}
         lengths = {key: len(value) for key, value in columns.items() if value.ndim}
         if len(set(lengths.values())) > 1:
-            found = ", ".join(f"{key} has {length}" for key, length in lengths.items())
-            raise InputError(f"lengths differ: {found}; give one value per obligor, or a scalar")
+            listed = ", ".join(f"{key} has {length}" for key, length in lengths.items())
+            raise InputError(f"lengths differ: {listed}; give one value per obligor, or a scalar")
         size = max(lengths.values(), default=1)
         if size == 0:
             raise InputError("exposure is empty; give at least one obligor")
 
         labels = None if names is None else _labels("names", names, size)
         amount = columns["exposure"]
-        finite = (amount >= 0) & (amount < 1e100)
+        finite = (amount >= 0) & (amount < _MAX_EXPOSURE)
         require("exposure", amount, finite, "give a finite amount of 0 or more", labels)
         for key, example in ("pd", "8% is 0.08"), ("lgd", "45% is 0.45"):
             share = columns[key]
@@ -61,22 +63,25 @@ class Portfolio:
         _check_lgd_sd(columns["lgd"], columns["lgd_sd"], labels)
         columns["count"] = _counts(columns["count"], labels)
 
-        named: Any = {} if groups is None else groups
-        if not hasattr(named, "columns") and not isinstance(named, Mapping):
-            named = {"group": groups}
-        same_order(given | {"names": names} | {f"groups[{key!r}]": named[key] for key in named})
-        vars(self).update(
-            {key: np.broadcast_to(value, size) for key, value in columns.items()},
-            names=labels,
-            groups={str(key): _labels(f"groups[{key!r}]", named[key], size) for key in named},
-        )
+        groupings: Any = {} if groups is None else groups
+        if not hasattr(groupings, "columns") and not isinstance(groupings, Mapping):
+            groupings = {"group": groups}
+        by_argument = {f"groups[{key!r}]": groupings[key] for key in groupings}
+        same_order(arguments | {"names": names} | by_argument)
+        group_labels = {
+            str(key): _labels(f"groups[{key!r}]", groupings[key], size) for key in groupings
+        }
+        arrays = {key: np.broadcast_to(value, size) for key, value in columns.items()}
+        vars(self).update(arrays, names=labels, groups=group_labels)  # the class is frozen
 
     def __len__(self) -> int:
         return len(self.exposure)
 
     def __repr__(self) -> str:
         obligors = self.count.sum()
-        rows = f" in {len(self):,} row{'s' * (len(self) > 1)}" if obligors > len(self) else ""
+        rows = ""
+        if obligors > len(self):
+            rows = " in 1 row" if len(self) == 1 else f" in {len(self):,} rows"
         return (
             f"Portfolio({obligors:,} obligors{rows}, exposure {self.exposure.sum():,.6g}, "
             f"expected loss {self.expected_loss:,.6g})"
@@ -94,18 +99,20 @@ class Portfolio:
 
 
 def _check_lgd_sd(lgd: Array, sd: Array, names: Array | None) -> None:
+    """Refuse a standard deviation that no beta distribution with that mean has."""
     if not sd.any():
         return
     lgd, sd = np.broadcast_arrays(lgd, sd)
     with np.errstate(over="ignore"):
         possible = (sd == 0) | ((sd > 0) & (sd**2 < lgd * (1 - lgd)))
     mean = lgd.flat[np.argmin(possible)]
-    remedy = (
-        f"with an LGD of {mean:.6g}, give a standard deviation of at least 0 and below "
-        f"{np.sqrt(mean * (1 - mean)):.6g}, the root of LGD x (1 - LGD)"
-        if 0 < mean < 1
-        else f"an LGD of {mean:g} cannot vary, so give 0, or an LGD between 0 and 1"
-    )
+    if 0 < mean < 1:
+        remedy = (
+            f"with an LGD of {mean:.6g}, give a standard deviation of at least 0 and below "
+            f"{np.sqrt(mean * (1 - mean)):.6g}, the root of LGD x (1 - LGD)"
+        )
+    else:
+        remedy = f"an LGD of {mean:g} cannot vary, so give 0, or an LGD between 0 and 1"
     require("lgd_sd", sd, possible, remedy, names)
 
 

@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_PLOT_RANGE = 1.4  # times the ES, so that some of the tail shows beyond it
+_PLOT_POINTS = 800  # about one for each pixel
+
 
 @dataclass(frozen=True, eq=False)
 class Curve:
@@ -52,7 +55,7 @@ class Estimate:
         """P(L > x): a float for a scalar, an array for an array."""
         losses = numbers("x", x, ndim=2)
         if np.isnan(losses).any():
-            raise InputError("x holds a NaN; give losses in the book's unit")
+            raise InputError("x holds a NaN; give losses in the portfolio's unit")
         values = self.curve(losses.ravel()).reshape(losses.shape)
         return values if losses.ndim else float(values)
 
@@ -63,7 +66,7 @@ class Estimate:
 
 
 def book_columns(book: Portfolio) -> dict[str, Array]:
-    """What a table shows of a book: `lgd_sd` and `count` only where they are in use."""
+    """What a table shows of a portfolio: `lgd_sd` and `count` only where they are in use."""
     columns = {"exposure": book.exposure, "pd": book.pd, "lgd": book.lgd}
     if book.lgd_sd.any():
         columns["lgd_sd"] = book.lgd_sd
@@ -97,7 +100,10 @@ class Result(Estimate):
             "var_contribution_error": self.var_contribution_errors,
             "es_contribution_error": self.es_contribution_errors,
         }
-        groups = {f"{k} (group)" if k in columns else k: v for k, v in book.groups.items()}
+        groups = {
+            f"{name} (group)" if name in columns else name: labels
+            for name, labels in book.groups.items()
+        }
         present = {key: value for key, value in columns.items() if value is not None}
         frame = pd.DataFrame(groups | present, index=book.names)
         return frame.rename_axis("obligor" if book.names is None else "name")
@@ -106,13 +112,16 @@ class Result(Estimate):
         """The tail of the loss distribution, with VaR and ES marked."""
         from creditwave import plots
 
-        end = 1.4 * max(self.es or 0, self.var) or 1.0
+        end = _PLOT_RANGE * max(self.es or 0, self.var)
+        if end == 0:
+            end = 1.0
         end = min(end, self.details.get("highest_loss", end))
-        x = np.linspace(self.details.get("lowest_loss", 0.0), end, 800)
+        x = np.linspace(self.details.get("lowest_loss", 0.0), end, _PLOT_POINTS)
         name = type(self.method).__name__
         return plots.tail_figure(x, self.tail(x), name, self.alpha, self.var, self.es, ax)
 
     def _rows(self) -> list[tuple[str, str]]:
+        """The summary's labels and amounts, with five digits in the largest amount."""
         size = max(self.es or 0, self.var, self.expected_loss) or 1
         decimals = max(0, 4 - int(np.floor(np.log10(size))))
         measures = [
@@ -120,20 +129,22 @@ class Result(Estimate):
             (f"VaR {100 * self.alpha:.10g}%", self.var, self.var_error),
             (f"ES {100 * self.alpha:.10g}%", self.es, self.es_error),
         ]
-        return [
-            (
-                label,
-                f"{value:,.{decimals}f}" + ("" if error is None else f" ± {error:,.{decimals}f}"),
-            )
-            for label, value, error in measures
-            if value is not None
-        ]
+        rows = []
+        for label, value, error in measures:
+            if value is None:
+                continue
+            text = f"{value:,.{decimals}f}"
+            if error is not None:
+                text += f" ± {error:,.{decimals}f}"
+            rows.append((label, text))
+        return rows
 
     def _title(self) -> str:
         return f"{type(self.method).__name__}, {self.book.count.sum():,} obligors"
 
     def __repr__(self) -> str:
-        return "\n  ".join([self._title(), *(f"{label:<15}{text}" for label, text in self._rows())])
+        lines = [f"{label:<15}{text}" for label, text in self._rows()]
+        return "\n  ".join([self._title(), *lines])
 
     def _repr_html_(self) -> str:
         rows = "".join(f"<tr><th>{label}</th><td>{text}</td></tr>" for label, text in self._rows())

@@ -19,25 +19,29 @@ def default_threshold(pd: Array, nu: float | None) -> Array:
         return special.ndtri(pd)
     clipped = np.clip(pd, _SMALLEST_PD, np.nextafter(1, 0))
     threshold = special.stdtrit(nu, clipped) if len(pd) <= _FEW else _interpolated(clipped, nu)
-    threshold[pd == 0], threshold[pd == 1] = -np.inf, np.inf
+    threshold[pd == 0] = -np.inf
+    threshold[pd == 1] = np.inf
     return threshold
 
 
 def _interpolated(pd: Array, nu: float) -> Array:
-    """The t quantile is slow, but its arcsinh is a smooth, odd function of the normal quantile."""
+    """The t quantiles of many PDs, by cubic interpolation.
+
+    The t quantile is slow, but its arcsinh is a smooth, odd function of the normal quantile.
+    """
     normal = special.ndtri(pd)
     offset = np.abs(normal) / _SPACING
-    cell = offset.astype(np.intp)
-    offset -= cell
+    interval = offset.astype(np.intp)
+    offset -= interval
 
-    nodes = _SPACING * np.arange(-1, cell.max() + 3)
+    nodes = _SPACING * np.arange(-1, interval.max() + 3)
     values = -np.arcsinh(special.stdtrit(nu, special.ndtr(-nodes)))
     values[1] = 0
     neighbours = np.lib.stride_tricks.sliding_window_view(values, 4)
     cubics = np.linalg.solve(np.vander([-1.0, 0.0, 1.0, 2.0]), neighbours.T)
 
-    result = np.zeros(len(pd))
+    arcsinh = np.zeros(len(pd))
     for coefficient in cubics:
-        result *= offset
-        result += coefficient[cell]
-    return np.copysign(np.sinh(result), normal)
+        arcsinh *= offset
+        arcsinh += coefficient[interval]
+    return np.copysign(np.sinh(arcsinh), normal)

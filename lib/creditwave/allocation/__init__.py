@@ -1,1 +1,1 @@
-"""Scenarios in, risk contributions out."""
+"""From simulated scenarios to risk contributions."""

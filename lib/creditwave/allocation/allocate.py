@@ -75,7 +75,7 @@ def _column_ranges(matrix: Any) -> tuple[Array, Array]:
 
 
 def _limits(lowest: Array, highest: Array) -> Limits:
-    """Without a model, an obligor's range in the sample stands for its limits.
+    """Each obligor's limits when there is no model: its range in the sample stands for them.
 
     One that never lost is taken to be able to lose as much as any other did.
     """
@@ -85,11 +85,13 @@ def _limits(lowest: Array, highest: Array) -> Limits:
     return Limits(lowest, highest, one_default=np.zeros(len(highest)), expected=highest)
 
 
-def _checked(given: Any) -> tuple[Any, Array]:
+def _checked(scenario_losses: Any) -> tuple[Any, Array]:
     """The matrix, not copied if that can be helped, and each scenario's total."""
     try:
-        matrix: Any = given if sparse.issparse(given) else np.asarray(given)
-        if matrix.dtype.kind not in "buif":
+        matrix: Any = scenario_losses
+        if not sparse.issparse(matrix):
+            matrix = np.asarray(matrix)
+        if matrix.dtype.kind not in "buif":  # booleans, integers and floats serve as they are
             matrix = matrix.astype(float, casting="unsafe" if matrix.dtype == object else "safe")
     except (TypeError, ValueError):
         raise InputError("scenario_losses must be a matrix of real numbers") from None
@@ -97,8 +99,8 @@ def _checked(given: Any) -> tuple[Any, Array]:
         raise InputError(
             f"scenario_losses has shape {matrix.shape}; give a (scenarios, obligors) matrix"
         )
-    if np.ma.is_masked(given):
-        matrix = np.where(given.mask, np.nan, matrix)
+    if np.ma.is_masked(scenario_losses):
+        matrix = np.where(scenario_losses.mask, np.nan, matrix)
     with np.errstate(invalid="ignore", over="ignore"):
         if sparse.issparse(matrix):
             matrix = sparse.csr_array(matrix)

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from creditwave.allocation.errors import WATCHED, Scenarios, Sums, with_errors
+from creditwave.allocation.errors import MONITORED, Scenarios, Sums, with_errors
 from creditwave.checks import Array
 from creditwave.result import Estimate
 from creditwave.simulation.empirical import summarise
@@ -19,23 +19,30 @@ _SHARES = (1 / 27, 1 / 9, 1 / 3, 2 / 3, 1)  # of the scenarios above the VaR, in
 # one differs too little.
 _INNER = 2 / 3
 _BAND = 3.0  # standard errors by which a wider window may differ from a narrower one
+_SAME_LOSS = 1e-13  # totals that differ by this share differ by rounding alone
+_TAILS_KEPT = 20  # times the tail's size: the largest losses, from which windows are taken
+_LARGE_ATOM = 1 / 4  # an atom at the VaR with this share of the tail's scenarios needs no window
 
 
 def average_estimate(
     losses: Array, alpha: float, sums: Sums, limits: Limits, largest: float = np.inf
 ) -> Estimate:
-    """The sample's VaR and ES, and every obligor's part of each with its error."""
-    found, tail = summarise(losses, alpha, largest), len(losses) * (1 - alpha)
-    gap = losses - found.var
-    gap[np.abs(gap) <= 1e-13 * abs(found.var)] = 0  # sums that differ by rounding alone
-    rank = max(len(gap) - int(20 * tail) - 1, 0)
+    """The sample's VaR and ES, and every obligor's contribution to each with its error."""
+    sample_estimate = summarise(losses, alpha, largest)
+    tail_size = len(losses) * (1 - alpha)
+    gap = losses - sample_estimate.var
+    gap[np.abs(gap) <= _SAME_LOSS * abs(sample_estimate.var)] = 0
+    rank = max(len(gap) - int(_TAILS_KEPT * tail_size) - 1, 0)
     rows = np.flatnonzero(gap >= np.partition(gap, rank)[rank])
     gap = gap[rows]
 
-    at, beyond = (gap == 0) / np.count_nonzero(gap == 0), gap > 0
-    shortfall = (beyond + at * max(tail - beyond.sum(), 0)) / tail
-    windows = [at]
-    if np.count_nonzero(at) < max(tail / 4, 2):  # otherwise the atom speaks for itself
+    # Weights on the scenarios: those of the ES, and those of each candidate window for the VaR
+    atom_size = np.count_nonzero(gap == 0)
+    atom = np.where(gap == 0, 1 / atom_size, 0.0)
+    beyond = np.where(gap > 0, 1.0, 0.0)
+    shortfall = (beyond + atom * max(tail_size - beyond.sum(), 0)) / tail_size
+    windows = [atom]
+    if atom_size < max(_LARGE_ATOM * tail_size, 2):
         windows += [_balanced(gap, share) for share in _SHARES]
     weights = np.array([*windows, shortfall])
     is_used = weights.any(axis=0)
@@ -46,15 +53,15 @@ def average_estimate(
     best = 0
     if len(windows) > 1:
         variance = np.maximum(sums(rows[is_used], weights[:-1], 2) - means[:-1] ** 2, 0)
-        watched = np.argsort(-variance[-1], kind="stable")[:WATCHED]
+        monitored = np.argsort(-variance[-1], kind="stable")[:MONITORED]
         for wider in range(1, len(windows)):
             distance = np.linalg.norm(weights[1:wider] - weights[wider], axis=1)
-            allowed = _BAND * np.outer(distance, np.sqrt(variance[wider, watched]))
-            if (np.abs(means[1:wider, watched] - means[wider, watched]) > allowed).any():
+            allowed = _BAND * np.outer(distance, np.sqrt(variance[wider, monitored]))
+            if (np.abs(means[1:wider, monitored] - means[wider, monitored]) > allowed).any():
                 break
             best = wider
-    estimate = replace(found, var_contributions=means[best], es_contributions=means[-1])
-    inner = _balanced(gap, _INNER * _SHARES[best - 1]) if best else at
+    estimate = replace(sample_estimate, var_contributions=means[best], es_contributions=means[-1])
+    inner = _balanced(gap, _INNER * _SHARES[best - 1]) if best else atom
     scenarios = Scenarios.of(
         rows,
         gap,
@@ -69,11 +76,18 @@ def average_estimate(
 
 def _balanced(gap: Array, share: float) -> Array:
     """Even weights on a share of the scenarios above the VaR, and enough below to offset them."""
-    above, below = np.sort(gap[gap > 0]), np.sort(-gap[gap < 0])
-    excess = min(above[: int(np.ceil(share * len(above)))].sum(), below.sum())
-    weights = 1.0 * (gap == 0)
-    for distance, ordered in ((gap, above), (-gap, below)) if excess else ():
-        edge = ordered[min(np.searchsorted(np.cumsum(ordered), excess), len(ordered) - 1)]
-        inside, last = (distance > 0) & (distance < edge), distance == edge
-        weights += inside + last * max(excess - distance[inside].sum(), 0) / (edge * last.sum())
+    above = np.sort(gap[gap > 0])
+    below = np.sort(-gap[gap < 0])
+    count_above = int(np.ceil(share * len(above)))
+    excess = min(above[:count_above].sum(), below.sum())  # the total distance on each side
+    weights = np.where(gap == 0, 1.0, 0.0)
+    if excess:
+        for distance, ordered in (gap, above), (-gap, below):
+            last = min(np.searchsorted(np.cumsum(ordered), excess), len(ordered) - 1)
+            edge = ordered[last]
+            is_inside = (distance > 0) & (distance < edge)
+            is_on_edge = distance == edge
+            remainder = max(excess - distance[is_inside].sum(), 0)
+            weights[is_inside] += 1
+            weights[is_on_edge] += remainder / (edge * is_on_edge.sum())
     return weights / weights.sum()

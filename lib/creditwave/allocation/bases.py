@@ -1,6 +1,6 @@
 """The Haar and Shannon scaling functions phi (Leitao and Ortiz-Gracia, sections 3.3.1 and 3.3.2).
 
-Positions are counted in cells, t = 2^m Z, so that the basis is phi(t - k) for whole k.
+Positions are counted in bins, t = 2^m U, so that the basis is phi(t - k) for whole k.
 """
 
 import math
@@ -13,20 +13,22 @@ from creditwave.blocks import Workers
 from creditwave.checks import Array, InputError, between
 from creditwave.compiled import kernel, wide_vectors
 
-_BLOCK = 2**14  # scenarios
+_BLOCK = 2**14  # scenarios per task
 
 
 @dataclass(frozen=True)
 class Haar:
-    """phi is 1 on [0, 1). For its slope, each jump is smoothed over `steepness` cells."""
+    """phi is 1 on [0, 1). For its slope, each jump is smoothed over `steepness` bins."""
 
     steepness: float = 0.1
 
     def primitive(self, order: int, t: float, count: int, scale: int) -> Array:
         """phi integrated `order` times from 0, at t - k for each k below `count`."""
         x = t - np.arange(count)
+        if order == 0:
+            return np.where((x >= 0) & (x < 1), 1.0, 0.0)
         ramp = np.clip(x, 0, 1)
-        return [1.0 * ((x >= 0) & (x < 1)), ramp, ramp * (x - ramp / 2)][order]
+        return ramp if order == 1 else ramp * (x - ramp / 2)
 
     def means(self, t: Array, count: int) -> Array:
         """The sample means of phi(t - k) and of its square, for each k below `count`."""
@@ -36,8 +38,9 @@ class Haar:
     def slopes(self, t: Array, weights: Array) -> Array:
         """For both rows of weights, the sum over k of weights[k] phi'(t - k), by equation 27."""
         jumps = np.diff(weights, prepend=0, append=0)
-        with Workers((jumps, self.steepness)) as workers:
-            return np.hstack(list(workers.map(lambda s, x: _bump_sums(x, *s), _blocks(t))))
+        with Workers(jumps) as workers:
+            sums = workers.map(lambda jumps, t: _bump_sums(t, jumps, self.steepness), _blocks(t))
+            return np.hstack(list(sums))
 
 
 @dataclass(frozen=True)
@@ -60,12 +63,14 @@ class Shannon:
     def means(self, t: Array, count: int) -> Array:
         """The sample means of phi(t - k) and of its square, for each k below `count`."""
         with Workers(count) as workers:
-            return np.asarray(sum(workers.map(lambda s, x: _sinc_sums(x, s), _blocks(t)))) / len(t)
+            sums = workers.map(lambda count, t: _sinc_sums(t, count), _blocks(t))
+            return np.asarray(sum(sums)) / len(t)
 
     def slopes(self, t: Array, weights: Array) -> Array:
         """For both rows of weights, the sum over k of weights[k] phi'(t - k), by equation 28."""
         with Workers(weights) as workers:
-            return np.hstack(list(workers.map(lambda s, x: _sinc_slope_sums(x, s), _blocks(t))))
+            sums = workers.map(lambda weights, t: _sinc_slope_sums(t, weights), _blocks(t))
+            return np.hstack(list(sums))
 
 
 Basis = Haar | Shannon
@@ -89,8 +94,10 @@ def _blocks(t: Array) -> list[Array]:
 
 @kernel
 def _sinc_sums(t: Array, count: int) -> Array:
+    """The sums over t of sinc(t - k) and of its square, for each k below `count`."""
     wide_vectors()
-    sums, nearby = np.zeros((2, count)), np.zeros((2, count))
+    sums = np.zeros((2, count))
+    nearby = np.zeros((2, count))
     for x in t:
         nearest = math.floor(x + 0.5)
         angle = math.pi * (x - nearest)
@@ -111,12 +118,14 @@ def _sinc_sums(t: Array, count: int) -> Array:
 
 @kernel
 def _sinc_slope_sums(t: Array, weights: Array) -> Array:
+    """For each t and both rows of weights, the sum over k of weights[k] sinc'(t - k)."""
     wide_vectors()
     sums = np.empty((2, len(t)))
     for i, x in enumerate(t):
         nearest = math.floor(x + 0.5)
         angle = math.pi * (x - nearest)
-        cosine, sine = math.cos(angle), math.sin(angle) / math.pi
+        cosine = math.cos(angle)
+        sine = math.sin(angle) / math.pi
         first = second = 0.0
         for k in range(weights.shape[1]):
             inverse = 0.0 if k == nearest else 1 / (x - k)
@@ -135,6 +144,7 @@ def _sinc_slope_sums(t: Array, weights: Array) -> Array:
 
 @kernel
 def _bump_sums(t: Array, jumps: Array, steepness: float) -> Array:
+    """For each t and both rows, the sum over k of jumps[k] times a smoothed step's slope."""
     wide_vectors()
     sums = np.empty((2, len(t)))
     for i, x in enumerate(t):

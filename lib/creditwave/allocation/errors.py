@@ -19,7 +19,7 @@ from creditwave.simulation.limits import Limits
 # (rows, weights, power) -> weights @ (those rows of the scenario-by-obligor losses) ** power
 Sums = Callable[[Array, Array, int], Array]
 
-WATCHED = 10  # the most variable rows, whose bias decides the window's width
+MONITORED = 10  # the most variable rows, whose bias decides the window's width
 
 _MISS_RATE = 0.05
 _Z = float(special.ndtri(1 - _MISS_RATE / 2))
@@ -176,8 +176,9 @@ def _statistics(scenarios: Scenarios, sums: Sums) -> _Statistics:
 
 
 def _bias_weights(scenarios: Scenarios, line: Array) -> Array:
-    """Richardson's extrapolation: a window's bias is in proportion to the variance of L in it.
+    """Weights that estimate the window's bias, by Richardson's extrapolation.
 
+    A window's bias is in proportion to the variance of L in it, so the inner window shows it.
     A parabola through the window would not do. Its few largest losses would set the curvature,
     which in a wide window finds less than half of the bias.
     """
@@ -188,7 +189,8 @@ def _bias_weights(scenarios: Scenarios, line: Array) -> Array:
 def _slope_weights(scenarios: Scenarios) -> Array:
     """The least-squares slope of X on L, over the window and all of the VaR's interval."""
     height = np.max(scenarios.window / scenarios.copies)
-    weights = np.maximum(scenarios.window, height * scenarios.copies * (scenarios.interval > 0))
+    even_weights = np.where(scenarios.interval > 0, height * scenarios.copies, 0.0)
+    weights = np.maximum(scenarios.window, even_weights)
     line = scenarios.line(weights / weights.sum())
     if not line.any():
         return line
@@ -210,7 +212,7 @@ def _shift(estimate: Estimate, slope: Array, limits: Limits) -> Array:
 
 
 def _highest_at_var(estimate: Estimate, limits: Limits) -> Array:
-    """No row can lose more than the top of the VaR's interval, less the others' lowest losses."""
+    """The most that each row can lose at the VaR: its interval's top, less the others' least."""
     assert estimate.var_error is not None
     room = estimate.var + estimate.var_error - limits.lowest.sum()
     return np.asarray(np.minimum(limits.highest, limits.lowest + max(room, 0)))
@@ -224,7 +226,7 @@ def _var_errors(
         mean - m(VaR) = noise of X given L + m' (sample's VaR - VaR) + m'' Var(L in window) / 2
 
     The last is the window's bias. The square of its estimate is too large by that estimate's
-    variance, which is taken off, except in the watched rows. The window was widened until their
+    variance, which is taken off, except in the monitored rows. The window was widened until their
     bias began to show, so it is about as large as their noise and cannot be told from it.
     """
     size = _effective_size(scenarios.window, scenarios)
@@ -232,8 +234,8 @@ def _var_errors(
     jump = _jump(statistics.window.mean, statistics.residual, size, limits, highest)
     noise = _score_half_width(statistics.residual / size, jump / size)
     bias_squared = np.maximum(statistics.bias**2 - statistics.bias_variance, 0)
-    watched = np.argsort(-statistics.window.variance, kind="stable")[:WATCHED]
-    bias_squared[watched] = statistics.bias[watched] ** 2
+    monitored = np.argsort(-statistics.window.variance, kind="stable")[:MONITORED]
+    bias_squared[monitored] = statistics.bias[monitored] ** 2
     return np.asarray(np.sqrt(noise**2 + shift**2 + _Z**2 * bias_squared))
 
 
@@ -310,10 +312,10 @@ def _jump_towards(
     """
     # The effective number of such scenarios is size behind^2 / (variance + behind^2).
     is_rare = size * behind**2 <= _FEW_EVENTS * (variance + behind**2)
-    squares = size * variance + is_rare * ahead**2
-    total = size * behind + is_rare * ahead
+    squares = size * variance + np.where(is_rare, ahead**2, 0.0)
+    total = size * behind + np.where(is_rare, ahead, 0.0)
     jump = squares / np.where(total > 0, total, np.inf)
-    jump = np.maximum(jump, is_rare * one_default)
+    jump = np.maximum(jump, np.where(is_rare, one_default, 0.0))
     return np.asarray(np.minimum(jump, ahead))
 
 

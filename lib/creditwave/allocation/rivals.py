@@ -21,35 +21,45 @@ def fdmc(
     negative. A shift moves a scenario's total by at most theta times the obligor's loss, so only
     scenarios that close to the VaR are sorted again, and those further below are never read.
     """
-    alpha, theta = level(alpha), between("theta", theta, 0, 1)
-    order, rank = np.argsort(losses, kind="stable"), var_rank(len(losses), alpha)
+    alpha = level(alpha)
+    theta = between("theta", theta, 0, 1)
+    order = np.argsort(losses, kind="stable")
+    rank = var_rank(len(losses), alpha)
     var = losses[order[rank]]
+
+    # Only these scenarios, by rising loss, can reach the VaR after a shift.
     rows = order[np.searchsorted(losses[order], (1 - theta) * var) :]
-    matrix, excess = sparse.csr_array(scenario_losses(rows), dtype=float), losses[rows] - var
+    matrix = sparse.csr_array(scenario_losses(rows), dtype=float)
+    excess = losses[rows] - var
     if var < 0 or matrix.data.min(initial=0) < 0:
         raise InputError("FDMC needs losses of 0 or more; use cw.allocate for gains")
     rank -= len(losses) - len(rows)
 
-    above, largest = (np.arange(len(rows)) > rank) @ matrix, np.zeros(matrix.shape[1])
+    tail_losses = (np.arange(len(rows)) > rank) @ matrix
+    largest = np.zeros(matrix.shape[1])
     np.maximum.at(largest, matrix.indices, matrix.data)
 
-    parts, step = [], max(_ENTRIES // len(rows), 1)
+    derivatives = []
+    step = max(_ENTRIES // len(rows), 1)
     for start in range(0, matrix.shape[1], step):
         columns = slice(start, start + step)
-        reach = theta * largest[columns].max()
-        low, high = np.searchsorted(excess, -reach), np.searchsorted(excess, reach, "right")
+        # The scenarios from `low` to `high` may cross the VaR. Those beyond stay in the tail.
+        largest_shift = theta * largest[columns].max()
+        low = np.searchsorted(excess, -largest_shift)
+        high = np.searchsorted(excess, largest_shift, "right")
         near = theta * matrix[low:high, columns].toarray()
-        far = theta * above[columns] - near[rank + 1 - low :].sum(axis=0)
+        far = theta * tail_losses[columns] - near[rank + 1 - low :].sum(axis=0)
         change = np.zeros((2, len(far)))
         for sign in 1, -1:
             shifted = excess[low:high, None] + sign * near
             new_var = np.partition(shifted, rank - low, axis=0)[rank - low]
             beyond = np.maximum(shifted - new_var, 0).sum(axis=0)
             beyond += sign * far - (len(rows) - high) * new_var  # less a part that cancels
-            change += sign * np.array([new_var, new_var + beyond / (len(losses) * (1 - alpha))])
-        parts.append(change / (2 * theta))
-    var_parts, es_parts = np.hstack(parts)
-    return var_parts, es_parts
+            new_es = new_var + beyond / (len(losses) * (1 - alpha))
+            change += sign * np.array([new_var, new_es])
+        derivatives.append(change / (2 * theta))
+    var_contributions, es_contributions = np.hstack(derivatives)
+    return var_contributions, es_contributions
 
 
 def pmc(
@@ -67,9 +77,10 @@ def pmc(
     `weighted_losses` is as in `wavelet_estimate`.
     """
     epsilon = between("epsilon", epsilon, 0, np.inf)
-    parts = among or [slice(None)] * np.size(var)
-    inside = np.zeros((len(parts), len(losses)), bool)
-    for row, centre, part in zip(inside, np.broadcast_to(var, len(parts)), parts, strict=True):
-        row[part] = np.abs(losses[part] - centre) < epsilon
+    subsamples = among or [slice(None)] * np.size(var)
+    inside = np.zeros((len(subsamples), len(losses)), bool)
+    centres = np.broadcast_to(var, len(subsamples))
+    for row, centre, subsample in zip(inside, centres, subsamples, strict=True):
+        row[subsample] = np.abs(losses[subsample] - centre) < epsilon
     counts = np.count_nonzero(inside, axis=1)
     return weighted_losses(inside) / np.maximum(counts, 1)[:, None], counts

@@ -11,13 +11,13 @@ from creditwave.checks import Array, InputError
 
 MAX_SCALE = 12
 TOLERANCE = 0.1  # the paper's footnote 1
-MAX_MARGIN = 1.0  # here two thirds of the cells are empty already
+MAX_MARGIN = 1.0  # here two thirds of the bins are empty already
 
 
 def checked_margin(margin: Any) -> float:
     """A margin, as a share of the sample's range."""
-    number = isinstance(margin, Real) and not isinstance(margin, bool)
-    if not number or not 0 <= float(margin) <= MAX_MARGIN:
+    is_number = isinstance(margin, Real) and not isinstance(margin, bool)
+    if not is_number or not 0 <= float(margin) <= MAX_MARGIN:
         raise InputError(
             f"margin is {margin!r}; give a share of the sample's range from 0 to {MAX_MARGIN:g} "
             "(a tenth is 0.1)"
@@ -27,16 +27,17 @@ def checked_margin(margin: Any) -> float:
 
 def interval(losses: Array, margin: float = 0.0) -> tuple[float, float]:
     """a and b: the least and the greatest loss, each moved out by `margin` times their distance."""
-    least, greatest = float(losses.min()), float(losses.max())
+    least = float(losses.min())
+    greatest = float(losses.max())
     room = checked_margin(margin) * (greatest - least)
     return least - room, greatest + room
 
 
 def normalised(losses: Array, span: tuple[float, float] | None = None) -> Array:
-    """Z = (L - a) / (b - a), with the largest loss kept inside the last Haar cell."""
+    """U = (L - a) / (b - a), with the largest loss kept inside the last Haar bin."""
     a, b = span or interval(losses)
-    z = (losses - a) / (b - a)
-    return np.where(z == 1, np.nextafter(1, 0), z)
+    u = (losses - a) / (b - a)
+    return np.where(u == 1, np.nextafter(1, 0), u)
 
 
 def mise_differences(losses: Array, basis: Basis, margin: float = 0.0) -> Iterator[float]:
@@ -46,13 +47,14 @@ def mise_differences(losses: Array, basis: Basis, margin: float = 0.0) -> Iterat
     The mother wavelet is 2 phi(2x - 1) - phi(x). That is Haar's, up to its sign, and the closed
     form that Appendix A prints for Shannon's, whose true mother wavelet ends in phi(x - 1/2).
     """
-    z, n = normalised(losses, interval(losses, margin)), len(losses)
-    coarse = basis.means(z, 1)[0]
+    u = normalised(losses, interval(losses, margin))
+    n = len(losses)
+    coarse = basis.means(u, 1)[0]
     for m in range(1, MAX_SCALE + 1):
-        cells = 2**m
-        fine, squares = basis.means(cells * z, cells)
-        details = np.sqrt(cells / 2) * (2 * fine[1::2] - coarse)
-        yield float(cells * squares.sum() / n - (n + 1) / n * (details @ details))
+        bins = 2**m
+        fine, squares = basis.means(bins * u, bins)
+        details = np.sqrt(bins / 2) * (2 * fine[1::2] - coarse)
+        yield float(bins * squares.sum() / n - (n + 1) / n * (details @ details))
         coarse = fine
 
 

@@ -29,8 +29,10 @@ class TwoPoints:
 
     @classmethod
     def of(cls, path: Path) -> "TwoPoints":
-        """It takes two runs with contributions."""
-        return cls(path, *(path.slopes(t, run) for run, t in enumerate(_POINTS)))
+        """The slopes at the two points, from two runs with contributions."""
+        first = path.slopes(_POINTS[0], run=0)
+        second = path.slopes(_POINTS[1], run=1)
+        return cls(path, first, second)
 
     @property
     def gross_es(self) -> float:
@@ -50,7 +52,7 @@ class TwoPoints:
 
     @property
     def es_rule_error(self) -> float:
-        """What the rule adds to that error."""
+        """An estimate of the quadrature error in the integral of ES's slope."""
         growth = self._growth(self.second.es.value - self.first.es.value, self.gross_es)
         share = _ES_ERROR_PER_SQUARE * growth**2
         if not self.is_smooth:
@@ -84,7 +86,7 @@ class TwoPoints:
 
 
 def _mean(first: Amount, second: Amount) -> Amount:
-    """Of two independent runs."""
+    """The mean of two independent estimates, with its error."""
     return Amount((first.value + second.value) / 2, float(np.hypot(first.error, second.error)) / 2)
 
 
@@ -96,6 +98,7 @@ class _Panel(NamedTuple):
     slopes: tuple[Slopes, Slopes, Slopes]
 
     def simpson(self, quantity: Callable[[Slopes], float]) -> float:
+        """The integral of `quantity` over the panel, by Simpson's rule."""
         first, middle, last = map(quantity, self.slopes)
         return self.width * (first + 4 * middle + last) / 6
 
@@ -113,14 +116,15 @@ def by_bisection(path: Path, rule_tolerance: float) -> tuple[Amount, float]:
     with the largest error is halved until the errors are within `rule_tolerance` of the gross
     effect, or are lost in those of the runs.
     """
-    known: dict[float, Slopes] = {}
+    slopes_at: dict[float, Slopes] = {}
 
     def panel(start: float, width: float) -> _Panel:
         points = start, start + width / 2, start + width
         for t in points:
-            if t not in known:
-                known[t] = path.slopes(float(np.clip(t, _EDGE, 1 - _EDGE)), run=len(known))
-        return _Panel(start, width, (known[points[0]], known[points[1]], known[points[2]]))
+            if t not in slopes_at:
+                slopes_at[t] = path.slopes(float(np.clip(t, _EDGE, 1 - _EDGE)), run=len(slopes_at))
+        first, middle, last = (slopes_at[t] for t in points)
+        return _Panel(start, width, (first, middle, last))
 
     panels = [panel(0.0, 1.0)]
     while True:
@@ -128,7 +132,8 @@ def by_bisection(path: Path, rule_tolerance: float) -> tuple[Amount, float]:
         gross = sum(each.simpson(lambda slopes: slopes.gross_es) for each in panels)
         runs_error = sum(each.simpson(lambda slopes: slopes.es.error) for each in panels)
         rule_error = sum(each.rule_error for each in panels) + _EDGE * gross
-        if rule_error <= max(rule_tolerance * gross, runs_error) or len(known) >= _MOST_RUNS:
+        is_accurate = rule_error <= max(rule_tolerance * gross, runs_error)
+        if is_accurate or len(slopes_at) >= _MOST_RUNS:
             return Amount(value, float(np.hypot(runs_error, rule_error))), gross
         worst = max(range(len(panels)), key=lambda position: panels[position].rule_error)
         start, width, _ = panels.pop(worst)

@@ -16,7 +16,7 @@ from creditwave.model import FactorModel
 from creditwave.portfolio import Portfolio
 from creditwave.result import Result
 
-_SEEDS = 2**64
+_SEEDS = 2**64  # how many there are; a run's seed wraps around
 
 
 class Amount(NamedTuple):
@@ -52,7 +52,8 @@ class Path:
         """The change in the most that each row can lose."""
         book = self.book
         is_random = (book.lgd_sd > 0) | (self.model.lgd_link is not None)
-        return self.change * np.where(is_random & (book.lgd > 0), 1, book.lgd) * (book.pd > 0)
+        largest_lgd = np.where(is_random & (book.lgd > 0), 1, book.lgd)
+        return np.where(book.pd > 0, self.change * largest_lgd, 0.0)
 
     @property
     def largest_step(self) -> float:
@@ -61,13 +62,16 @@ class Path:
         return float((np.abs(self.change) * (book.lgd + book.lgd_sd) / book.count).max())
 
     def slopes(self, t: float, run: int) -> Slopes:
-        """For t strictly between 0 and 1. Each `run` has its own seed, so errors average out."""
+        """The slopes at a t strictly between 0 and 1.
+
+        Each `run` has its own seed, so that the runs' errors average out.
+        """
         method = replace(self.method, seed=(self.method.seed + run) % _SEEDS)
         result = self._risk(t, method, contributions=True)
         rows = np.flatnonzero(self.change)
         relative_change = self.change[rows] / result.book.exposure[rows]
 
-        def of_rows(values: Array | None, weights: Array) -> float:
+        def weighted_sum(values: Array | None, weights: Array) -> float:
             assert values is not None
             return float(values[rows] @ weights)
 
@@ -75,21 +79,22 @@ class Path:
         size = np.abs(relative_change)
         return Slopes(
             var=Amount(
-                of_rows(result.var_contributions, relative_change),
-                of_rows(result.var_contribution_errors, size),
+                weighted_sum(result.var_contributions, relative_change),
+                weighted_sum(result.var_contribution_errors, size),
             ),
             es=Amount(
-                of_rows(result.es_contributions, relative_change),
-                of_rows(result.es_contribution_errors, size),
+                weighted_sum(result.es_contributions, relative_change),
+                weighted_sum(result.es_contribution_errors, size),
             ),
-            gross_var=of_rows(result.var_contributions, size),
-            gross_es=of_rows(result.es_contributions, size),
+            gross_var=weighted_sum(result.var_contributions, size),
+            gross_es=weighted_sum(result.es_contributions, size),
             result=result,
         )
 
     def differences(self, method: Adaptive | MonteCarlo) -> tuple[Amount, Amount]:
         """The changes in VaR and in ES, by subtracting a run at one end from one at the other."""
-        before, after = (self._risk(t, method, contributions=False) for t in (0, 1))
+        before = self._risk(0, method, contributions=False)
+        after = self._risk(1, method, contributions=False)
 
         def difference(measure: str) -> Amount:
             errors = [getattr(result, f"{measure}_error") for result in (before, after)]
@@ -99,6 +104,7 @@ class Path:
         return difference("var"), difference("es")
 
     def _risk(self, t: float, method: Adaptive | MonteCarlo, contributions: bool) -> Result:
+        """The risk of the portfolio at t."""
         book = self.book
         exposure = np.maximum(book.exposure + t * self.change, 0)
         moved = Portfolio(exposure, book.pd, book.lgd, lgd_sd=book.lgd_sd, count=book.count)

@@ -105,7 +105,7 @@ def what_if(
     if isinstance(method, Adaptive) and es.error > _tolerance(method) * gross_es:
         warnings.warn(
             f"the change in ES, {es.value:.4g} ± {es.error:.2g}, did not reach its tolerance of "
-            f"{100 * _tolerance(method):.3g}%; a smaller rtol or a larger effort may narrow that",
+            f"{100 * _tolerance(method):.3g}%; a smaller rtol or a larger effort may help",
             AccuracyWarning,
             stacklevel=2,
         )
@@ -138,8 +138,12 @@ def _measure(path: Path) -> tuple[Amount, Amount, float]:
 
 
 def _tolerance(method: Adaptive | MonteCarlo) -> float:
-    """That of an ES contribution. A simulation has none, and takes the default."""
-    return TIMES_RTOL.es * (method.rtol if isinstance(method, Adaptive) else Adaptive.rtol)
+    """The relative tolerance of the change in ES, which is that of an ES contribution.
+
+    A simulation has no tolerance of its own, and takes the default method's.
+    """
+    rtol = method.rtol if isinstance(method, Adaptive) else Adaptive.rtol
+    return TIMES_RTOL.es * rtol
 
 
 def _tightened(method: Adaptive | MonteCarlo, rtol: float) -> Adaptive | MonteCarlo:
@@ -150,13 +154,19 @@ def _tightened(method: Adaptive | MonteCarlo, rtol: float) -> Adaptive | MonteCa
 
 
 def _within_bounds(var: Amount, loss_change: Array) -> Amount:
-    """No loss, and so no quantile, rises by more than was bought or falls by more than was sold."""
-    bounds = np.minimum(loss_change, 0).sum(), np.maximum(loss_change, 0).sum()
-    low, value, high = np.clip([var.value - var.error, var.value, var.value + var.error], *bounds)
+    """The change in VaR and its error, clipped to what is possible.
+
+    No loss, and so no quantile, rises by more than was bought or falls by more than was sold.
+    """
+    largest_fall = np.minimum(loss_change, 0).sum()
+    largest_rise = np.maximum(loss_change, 0).sum()
+    interval = [var.value - var.error, var.value, var.value + var.error]
+    low, value, high = np.clip(interval, largest_fall, largest_rise)
     return Amount(float(value), float(max(high - value, value - low)))
 
 
 def _checked(change: Any, book: Portfolio) -> Array:
+    """The change as an array with one finite amount per row, which sells no more than is held."""
     values = numbers("change", change)
     if values.size != len(book):
         raise InputError(

@@ -1,1 +1,1 @@
-"""Laplace transform in, distribution function out."""
+"""From the Laplace transform of the loss to its distribution function."""

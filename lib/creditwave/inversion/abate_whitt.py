@@ -10,6 +10,7 @@ from creditwave.checks import Array, numbers, require, whole
 
 DIGITS = 8  # the paper's m-bar: the digits aimed at, and the order of Euler's summation
 _SMALLEST = 1e-6  # equation 53 needs 2 x 10^DIGITS well above 1
+_MAX_TERMS = 10**5
 
 
 def tail(transform: Callable[[Array], Array], x: ArrayLike, terms: int = 350) -> Array:
@@ -21,10 +22,13 @@ def tail(transform: Callable[[Array], Array], x: ArrayLike, terms: int = 350) ->
     loss = numbers("x", x)
     usable = (loss >= _SMALLEST) & (loss < np.inf)
     require("x", loss, usable, f"give a finite share of the total loss, at least {_SMALLEST:g}")
-    k, t = np.arange(whole("terms", terms, 1, 10**5) + DIGITS + 2), loss[..., None]
+    terms = whole("terms", terms, 1, _MAX_TERMS)
+    k = np.arange(terms + DIGITS + 2)
+    t = loss[..., None]
     damping = 2 / 3 * (DIGITS * np.log(10) + np.log(2 * t))  # A, equation 53
     s = (damping / 2 + 1j * np.pi * k) / t
-    series = (-1.0) ** k * ((1 - transform(s)) / s).real * np.exp(damping / 2) / t
+    tail_transform = (1 - transform(s)) / s
+    series = (-1.0) ** k * tail_transform.real * np.exp(damping / 2) / t
     series[..., 0] /= 2
     sums = np.cumsum(series, axis=-1)[..., -DIGITS - 1 :]
     return sums @ special.binom(DIGITS, np.arange(DIGITS + 1)) / 2**DIGITS

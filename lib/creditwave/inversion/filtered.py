@@ -18,6 +18,7 @@ REACH = 0.6  # of the period: beyond it, undoing the damping magnifies rounding 
 
 _FILTER_END = 1e-9  # what a filter passes of the last frequency
 _FEWEST_POINTS = 2048  # of the grid on which a tail is given
+_FEWEST_UNITS = 8  # in half a period, on a grid of losses
 
 
 class Spectrum(NamedTuple):
@@ -66,8 +67,12 @@ class Window:
     @classmethod
     def around(cls, loss: float, size: int, damping: float, unit: float = 0.0) -> "Window":
         """A window of three times `loss`, which on a grid of losses is a whole number of units."""
-        half = fft.next_fast_len(max(int(PERIOD / 2 * loss / unit), 8), real=True) if unit else 0
-        return cls(2 * half * unit or PERIOD * loss, size, damping, unit).resized(size)
+        if unit:
+            half_period = max(int(PERIOD / 2 * loss / unit), _FEWEST_UNITS)
+            period = 2 * fft.next_fast_len(half_period, real=True) * unit
+        else:
+            period = PERIOD * loss
+        return cls(period, size, damping, unit).resized(size)
 
     def resized(self, size: int) -> "Window":
         """With that many frequencies, or all that the grid has if that is at most double."""

@@ -1,6 +1,6 @@
 """Haar wavelet inversion by FFT (Colldeforns-Papiol et al., sections 4.1 and 4.2).
 
-The loss lies in [0, 1], which scale m cuts into J = 2^m cells. Cell k holds 2^(m/2) c_k, the height
+The loss lies in [0, 1], which scale m cuts into J = 2^m bins. Bin k holds 2^(m/2) c_k, the height
 of the distribution function there. With z = exp(-s / J), the paper's Q_m gives these heights as the
 coefficients of (E[exp(-s L)] - z^J) / (1 - z). We keep their complements, the tail probabilities,
 which are the coefficients of (1 - E[exp(-s L)]) / (1 - z).
@@ -15,12 +15,13 @@ from scipy import fft
 
 from creditwave.checks import Array
 
-PAPER_RADIUS, PAPER_SCALE = 0.9995, 10
+PAPER_RADIUS = 0.9995
+PAPER_SCALE = 10  # the finest that the paper uses
 
 
 @dataclass(frozen=True, eq=False)
 class HaarExpansion:
-    """P(L > x) in each cell of [0, 1], as recovered: it ripples, and can dip below 0."""
+    """P(L > x) in each bin of [0, 1], as recovered: it ripples, and can dip below 0."""
 
     tail: Array
     radius: float
@@ -40,7 +41,7 @@ class HaarExpansion:
 
     @property
     def midpoints(self) -> Array:
-        """The centre of each cell."""
+        """The centre of each bin."""
         return (np.arange(len(self.tail)) + 0.5) / len(self.tail)
 
     def cell(self, alpha: float) -> int:
@@ -59,7 +60,7 @@ class HaarExpansion:
         return above
 
     def var(self, alpha: float) -> float:
-        """Equation 43: the midpoint of that cell."""
+        """Equation 43: the midpoint of that bin."""
         return float(self.midpoints[self.cell(alpha)])
 
     def es(self, alpha: float) -> float:
@@ -69,20 +70,23 @@ class HaarExpansion:
     def ripple(self, alpha: float) -> float:
         """How much of the ES is an artefact, to a factor of about 2 if most losses are small.
 
-        What the cells cannot resolve comes back as a ripple that alternates from cell to cell and
-        grows towards 1. In equation 45 it cancels, except for what the last cells leave.
+        What the bins cannot resolve comes back as a ripple that alternates from bin to bin and
+        grows towards 1. In equation 45 it cancels, except for what the last bins leave.
         """
         return float(self.tail[-1] - self.tail[-2]) / (2 * len(self.tail) * (1 - alpha))
 
     def functionals(self, alpha: float) -> tuple[Array, Array]:
-        """Arguments s, and two rows w such that Re(w @ dM(s)) is what a change dM in the transform
-        does to the tail in the VaR's cell, and to the area beyond the VaR."""
-        cells = len(self.tail)
-        rows = np.array([np.arange(cells) == self.cell(alpha), self._area_beyond(alpha)])
-        weights = fft.rfft(rows / self.radius ** np.arange(cells)) / cells
+        """How the tail in the VaR's bin, and the area beyond the VaR, depend on the transform.
+
+        It returns arguments s and two rows of weights. A change dM in the transform changes the
+        two quantities by Re(weights @ dM(s)).
+        """
+        bins = len(self.tail)
+        rows = np.array([np.arange(bins) == self.cell(alpha), self._area_beyond(alpha)])
+        weights = fft.rfft(rows / self.radius ** np.arange(bins)) / bins
         weights[:, 1:-1] *= 2  # each stands for its conjugate too
-        s = _contour(cells, self.radius)
-        return s, weights / np.expm1(-s / cells)
+        s = _contour(bins, self.radius)
+        return s, weights / np.expm1(-s / bins)
 
     def _first_to_reach(self, alpha: float) -> int:
         """The first bin in which the distribution reaches alpha, or else the last bin."""
@@ -101,19 +105,20 @@ class HaarExpansion:
 def invert(
     transform: Callable[[Array], Array], scale: int, radius: float | None = None
 ) -> HaarExpansion:
-    """Equation 41: the trapezoid rule on the circle |z| = radius, for all cells in one FFT.
+    """Equation 41: the trapezoid rule on the circle |z| = radius, for all bins in one FFT.
 
     The paper takes 0.9995, and scales up to 10. The rule multiplies errors by up to radius^-J,
     which is 1.7 at that scale and 2e14 at scale 16, so finer scales keep the 1.7 by default.
     """
-    cells = 2**scale
+    bins = 2**scale
     if radius is None:
         radius = PAPER_RADIUS ** min(2.0 ** (PAPER_SCALE - scale), 1)
-    s = _contour(cells, radius)
-    values = (transform(s) - 1) / np.expm1(-s / cells)
-    return HaarExpansion(fft.irfft(values.conj()) / radius ** np.arange(cells), radius)
+    s = _contour(bins, radius)
+    values = (transform(s) - 1) / np.expm1(-s / bins)
+    tail = fft.irfft(values.conj()) / radius ** np.arange(bins)
+    return HaarExpansion(tail, radius)
 
 
-def _contour(cells: int, radius: float) -> Array:
+def _contour(bins: int, radius: float) -> Array:
     """s = -J ln z on the upper half circle, by the principal branch; the rest is its conjugate."""
-    return -cells * np.log(radius) - 2j * np.pi * np.arange(cells // 2 + 1)
+    return -bins * np.log(radius) - 2j * np.pi * np.arange(bins // 2 + 1)

@@ -14,12 +14,15 @@ def epsilon(sums: Array, order: int) -> Array:
     and the last even column that could be formed gives the answer.
     """
     column = np.asarray(sums, dtype=float)
-    before, limit = np.zeros_like(column), column[..., -1]
+    previous_column = np.zeros_like(column)
+    limit = column[..., -1]
     for k in range(1, 2 * order + 1):
         step = np.diff(column)
         vanished = np.abs(step) <= 1e-15 * np.abs(column[..., 1:]) + 1e-300
         inverse = 1 / np.where(vanished, np.nan, step)
-        before, column = column, before[..., 1 : column.shape[-1]] + inverse
+        next_column = previous_column[..., 1 : column.shape[-1]] + inverse
+        previous_column = column
+        column = next_column
         if k % 2 == 0:
             limit = np.where(np.isnan(column[..., -1]), limit, column[..., -1])
     return limit

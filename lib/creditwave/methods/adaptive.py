@@ -17,7 +17,7 @@ from creditwave.checks import AccuracyWarning, Array, between, random_seed
 from creditwave.obligors import Obligors
 from creditwave.result import Curve, Estimate
 
-_NAMED = 5  # obligors in a warning
+_MOST_LISTED = 5  # obligors in a warning
 
 
 @dataclass(frozen=True)
@@ -50,12 +50,12 @@ class Adaptive:
             estimate = with_var_of_zero(obligors.take(uncertain), alpha, no_loss)
         estimate = _with_certain_losses(estimate, obligors, contributions)
         for shortfall in self._shortfalls(estimate, obligors.names):
-            message = f"Adaptive did not reach {shortfall}; a larger effort may narrow that"
+            message = f"Adaptive did not reach {shortfall}; a larger effort may reduce the error"
             warnings.warn(message, AccuracyWarning, stacklevel=3)
         return estimate
 
     def _shortfalls(self, estimate: Any, names: Array | None) -> Iterator[str]:
-        """What was not reached, and what was reached instead."""
+        """For each tolerance that was missed, a phrase that names it and the error reached."""
         if (
             estimate.var_error > self.rtol * estimate.var
             or estimate.es_error > self.rtol * estimate.es
@@ -69,9 +69,11 @@ class Adaptive:
         rows = estimate.details.get("beyond_tolerance", [])
         if len(rows):
             for_var, for_es = (f"{100 * times * self.rtol:.3g}%" for times in TIMES_RTOL)
-            listed = "; ".join(_contributions_of(row, estimate, names) for row in rows[:_NAMED])
-            if len(rows) > _NAMED:
-                listed += f"; and {len(rows) - _NAMED:,} more"
+            listed = "; ".join(
+                _contributions_of(row, estimate, names) for row in rows[:_MOST_LISTED]
+            )
+            if len(rows) > _MOST_LISTED:
+                listed += f"; and {len(rows) - _MOST_LISTED:,} more"
             yield (
                 f"its tolerance for contributions ({for_var} of each to VaR, {for_es} to ES) "
                 f"within its work limit: {listed}"
@@ -79,6 +81,7 @@ class Adaptive:
 
 
 def _contributions_of(row: int, estimate: Any, names: Array | None) -> str:
+    """A phrase for a warning, with one obligor's two contributions and their errors."""
     who = f"the obligor at position {row}" if names is None else f"obligor {str(names[row])!r}"
     to_var = f"{estimate.var_contributions[row]:.4g} ± {estimate.var_contribution_errors[row]:.2g}"
     to_es = f"{estimate.es_contributions[row]:.4g} ± {estimate.es_contribution_errors[row]:.2g}"
@@ -86,7 +89,10 @@ def _contributions_of(row: int, estimate: Any, names: Array | None) -> str:
 
 
 def _with_certain_losses(estimate: Estimate, obligors: Obligors, contributions: bool) -> Estimate:
-    """From the obligors whose loss is uncertain to all. The others add the same to every loss."""
+    """Extend an estimate for the obligors whose loss is uncertain to the whole portfolio.
+
+    The other obligors add the same amount to every loss, and that is their contribution.
+    """
     certain = obligors.certain_loss
     uncertain_rows = np.flatnonzero(obligors.uncertain)
     shift = float(certain.sum())
@@ -119,6 +125,8 @@ def _with_certain_losses(estimate: Estimate, obligors: Obligors, contributions: 
 
 @dataclass(frozen=True)
 class _Shifted:
+    """The tail curve of a loss to which the constant `shift` is added."""
+
     curve: Callable[[Array], Array]
     shift: float
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from creditwave.checks import AccuracyWarning, Array, InputError, whole
 from creditwave.inversion.haar import HaarExpansion, invert
-from creditwave.methods import haar_doubts
+from creditwave.methods import haar_checks
 from creditwave.obligors import Obligors
 from creditwave.result import Curve, Estimate
 from creditwave.transforms.qta import QTA
@@ -19,6 +19,8 @@ Convention = Literal["text", "printed"]
 
 MAX_SCALE = 18
 MAX_NODES = 500
+# Contributions may lie outside their bounds by this share of the VaR, in all, without a warning.
+_OUT_OF_BOUNDS = 0.01
 
 
 @dataclass(frozen=True)
@@ -45,8 +47,9 @@ class HaarQuadrature:
     def _transform(
         self, obligors: Obligors, alpha: float, executor: Executor | None
     ) -> tuple[Any, str]:
+        """The transform, and the text of a warning about its accuracy, or "" if there is none."""
         transform = Quadrature(obligors, self.hermite, self.laguerre, executor)
-        return transform, haar_doubts.hermite_nodes(obligors, self.hermite, alpha)
+        return transform, haar_checks.hermite_nodes(obligors, self.hermite, alpha)
 
 
 @dataclass(frozen=True)
@@ -74,10 +77,11 @@ class HaarQTA:
         self, obligors: Obligors, alpha: float, executor: Executor | None
     ) -> tuple[Any, str]:
         transform = QTA(obligors, self.laguerre, executor)
-        return transform, haar_doubts.loadings(obligors, self.scale, self.laguerre, alpha, executor)
+        return transform, haar_checks.loadings(obligors, self.scale, self.laguerre, alpha, executor)
 
 
 def _check(method: HaarQuadrature | HaarQTA, **limits: int) -> None:
+    """Check that each named setting is a whole number up to its limit, and the convention."""
     for name, limit in limits.items():
         object.__setattr__(method, name, whole(name, getattr(method, name), 1, limit))
     if method.convention not in ("text", "printed"):
@@ -91,53 +95,70 @@ def _measure(
     contributions: bool,
     executor: Executor | None,
 ) -> Estimate:
-    """Invert the uncertain part of the loss, and return to the book's unit.
+    """Invert the uncertain part of the loss, and return to the portfolio's unit.
 
     A certain loss is added afterwards: inside the transform it would move the atom at 0 off the
     grid, and the ripples of that jump would drown the tail.
     """
-    certain, uncertain = obligors.certain_loss, obligors.uncertain
-    book = obligors.take(uncertain)
-    least, span = float(certain.sum()), float(book.loss.sum())
-    var, es, parts, doubts = 0.0, 0.0, np.array([certain, certain]), []
-    curve = Curve(np.array([least]), np.zeros(1))
+    certain_loss = obligors.certain_loss
+    is_uncertain = obligors.uncertain
+    risky = obligors.take(is_uncertain)
+    lowest_loss = float(certain_loss.sum())
+    span = float(risky.loss.sum())
+
+    # These stand if no loss is uncertain. VaR and ES are shares of `span`.
+    var = 0.0
+    es = 0.0
+    allocation = np.array([certain_loss, certain_loss])  # the contributions to VaR, then to ES
+    curve = Curve(np.array([lowest_loss]), np.zeros(1))
+    problems = []
+
     if span:
-        transform, doubt = method._transform(book, alpha, executor)
-        doubts += [doubt, haar_doubts.laguerre_nodes(book, method.laguerre)]
-        haar, cells = invert(transform, method.scale), 2**method.scale
-        curve = Curve(least + span * np.arange(cells + 1) / cells, np.r_[haar.tail.clip(0, 1), 0])
+        transform, problem = method._transform(risky, alpha, executor)
+        problems += [problem, haar_checks.laguerre_nodes(risky, method.laguerre)]
+        haar = invert(transform, method.scale)
+        bins = 2**method.scale
+        edges = lowest_loss + span * np.arange(bins + 1) / bins
+        curve = Curve(edges, np.r_[haar.tail.clip(0, 1), 0])
         if haar.tail[haar.cell(alpha)] > 1 - alpha:  # only the default of all reaches alpha
-            var, es, parts[:, uncertain] = 1.0, 1.0, book.loss
+            var = 1.0
+            es = 1.0
+            allocation[:, is_uncertain] = risky.loss
         else:
-            doubts.append(haar_doubts.ripples(haar, alpha))
-            haar = haar.as_printed() if method.convention == "printed" else haar
-            var, es = haar.var(alpha), haar.es(alpha)
+            problems.append(haar_checks.ripples(haar, alpha))
+            if method.convention == "printed":
+                haar = haar.as_printed()
+            var = haar.var(alpha)
+            es = haar.es(alpha)
             if contributions:
-                parts[:, uncertain] = (
-                    span * np.array([[var], [es]]) * _shares(transform, haar, alpha)
-                )
-                if np.abs(parts - parts.clip(0, obligors.loss)).sum() > 0.01 * span * var:
-                    doubts.append("contributions lie below 0 or above the loss; raise scale")
-    for doubt in filter(None, doubts):
-        warnings.warn(f"{doubt}, or use cw.Adaptive()", AccuracyWarning, stacklevel=4)
+                totals = span * np.array([[var], [es]])
+                allocation[:, is_uncertain] = totals * _shares(transform, haar, alpha)
+                out_of_bounds = np.abs(allocation - allocation.clip(0, obligors.loss)).sum()
+                if out_of_bounds > _OUT_OF_BOUNDS * span * var:
+                    problems.append("contributions lie below 0 or above the loss; raise scale")
+
+    for problem in filter(None, problems):
+        warnings.warn(f"{problem}, or use cw.Adaptive()", AccuracyWarning, stacklevel=4)
     return Estimate(
-        var=least + span * var,
-        es=least + span * es,
+        var=lowest_loss + span * var,
+        es=lowest_loss + span * es,
         curve=curve,
-        var_contributions=parts[0] if contributions else None,
-        es_contributions=parts[1] if contributions else None,
+        var_contributions=allocation[0] if contributions else None,
+        es_contributions=allocation[1] if contributions else None,
     )
 
 
 def _shares(transform: Quadrature, haar: HaarExpansion, alpha: float) -> Array:
-    """Each obligor's share of VaR and of ES: E_n d/dE_n of both, scaled to sum to 1.
+    """Each obligor's share of VaR and of ES: w_n d/dw_n of both, scaled to sum to 1.
 
-    The VaR moves in proportion to the tail in its cell. ES, by equation 45, moves with the area
-    beyond the VaR, and with the VaR itself as far as the tail in that cell misses 1 - alpha.
+    The VaR moves in proportion to the tail in its bin. ES, by equation 45, moves with the area
+    beyond the VaR, and with the VaR itself as far as the tail in that bin misses 1 - alpha.
     """
     height, area = transform.sensitivities(*haar.functionals(alpha))
     if height.sum() == 0:
-        raise InputError("the Haar expansion is flat at the VaR; use cw.Adaptive()")
+        raise InputError(
+            "the Haar expansion is flat at the VaR, so it gives no contributions; use cw.Adaptive()"
+        )
     var = haar.var(alpha) * height / height.sum()
     es = var + (area - haar.tail[haar.cell(alpha)] * var) / (1 - alpha)
     return np.array([var / var.sum(), es / es.sum()])

@@ -14,6 +14,14 @@ from creditwave.result import Curve, Estimate
 from creditwave.transforms.sectors import SectorTransform
 
 _MAX_TERMS = 200
+# The paper's grid of frequencies suits a VaR between these shares of the total loss at default.
+# Any other VaR is moved to `_TARGET_VAR` by a change of unit.
+_LOWEST_SUITED_VAR = 0.095
+_HIGHEST_SUITED_VAR = 0.2
+_TARGET_VAR = 0.14
+_SEARCH_RANGE = 1.2  # the bisection ends at this multiple of the rough VaR, short of distant poles
+_FEWEST_IN_TAIL = 9.99  # scenarios: 10, less room for the rounding of 1 - alpha
+_VANISHING_EXPONENT = 40  # exp(-40) is lost in rounding beside 1
 
 
 @dataclass(frozen=True)
@@ -61,26 +69,30 @@ class HaarWynn:
     def _estimate(
         self, obligors: Obligors, alpha: float, contributions: bool, executor: Executor | None
     ) -> Estimate:
-        self._refuse_unserved(obligors, alpha, contributions)
-        certain, risky = float(obligors.certain_loss.sum()), obligors.take(obligors.uncertain)
+        self._refuse_unsupported(obligors, alpha, contributions)
+        certain = float(obligors.certain_loss.sum())
+        risky = obligors.take(obligors.uncertain)
         if not len(risky):
             return Estimate(var=certain, es=None, curve=Curve(np.array([certain]), np.zeros(1)))
         total = float(risky.loss.sum())
         transform = SectorTransform.of(risky, self.scenarios, self.seed, executor)
 
-        any_loss = _chance_of_loss(risky, transform, alpha)
-        if any_loss is None:
+        chance_of_loss = _chance_of_loss(risky, transform, alpha)
+        if chance_of_loss is None:
             check = Check(transform, alpha)
             var, details = self._invert(transform, alpha, check)
             loss, tail = check.tail()  # away from the VaR, the accelerated series has poles
         else:
-            var, loss = 0.0, np.array([0, risky.loss.min() / total * (1 - 1e-12)])
-            tail, details = np.full(2, any_loss), {}
+            var = 0.0
+            smallest_loss = risky.loss.min() / total
+            loss = np.array([0, smallest_loss * (1 - 1e-12)])
+            tail = np.full(2, chance_of_loss)
+            details = {}
         loss = certain + total * loss
         return Estimate(
             var=certain + total * var,
             es=None,
-            curve=_Reach(Curve(loss, tail, steps=False), certain, certain + total),
+            curve=_PartialCurve(Curve(loss, tail, steps=False), certain, certain + total),
             details=details | {"lowest_loss": float(loss[0]), "highest_loss": float(loss[-1])},
         )
 
@@ -88,35 +100,41 @@ class HaarWynn:
         self, transform: SectorTransform, alpha: float, check: Check
     ) -> tuple[float, dict[str, float]]:
         """The VaR as a share of the total loss at default, and the settings that gave it."""
-        unit = 1.0 if 0.095 < check.rough_var < 0.2 else check.rough_var / 0.14
+        is_suited = _LOWEST_SUITED_VAR < check.rough_var < _HIGHEST_SUITED_VAR
+        unit = 1.0 if is_suited else check.rough_var / _TARGET_VAR
         values = check.evaluate((self.gamma - 1j * frequencies(self.terms)) / unit)
-        for terms in sorted({min(self.terms * factor, _MAX_TERMS) for factor in (1, 2, 4)}):
-            if len(grid := frequencies(terms)) > len(values):
-                values = np.r_[values, transform((self.gamma - 1j * grid[len(values) :]) / unit)]
+        term_counts = {min(self.terms * factor, _MAX_TERMS) for factor in (1, 2, 4)}
+        for terms in sorted(term_counts):
+            grid = frequencies(terms)
+            if len(grid) > len(values):
+                new_frequencies = grid[len(values) :]
+                values = np.r_[values, transform((self.gamma - 1j * new_frequencies) / unit)]
             series = replace(self, terms=terms).series(values)
-            low, high = (
-                first_cell(grid, terms, self.scale),
-                series.cell(1.2 * check.rough_var / unit),
-            )
-            if (cell := series.bisect(alpha, low, high)) is not None:
-                var = min(unit * float(series.loss(cell)), 1.0)
-                if check.confirms(var):
-                    return var, {"unit": unit, "terms": terms}
+            low = first_cell(grid, terms, self.scale)
+            high = series.cell(_SEARCH_RANGE * check.rough_var / unit)
+            var_bin = series.bisect(alpha, low, high)
+            if var_bin is None:
+                continue
+            var = min(unit * float(series.loss(var_bin)), 1.0)
+            if check.confirms(var):
+                return var, {"unit": unit, "terms": terms}
         raise InputError(
-            "HaarWynn cannot place this book's VaR to 1%: near it the loss "
+            "HaarWynn cannot place this portfolio's VaR to 1%: near it the loss "
             f"distribution has steps or sharp bends that {terms} terms at scale {self.scale} do "
             "not resolve; use cw.Adaptive"
         )
 
-    def _refuse_unserved(self, obligors: Obligors, alpha: float, contributions: bool) -> None:
-        for lacking, wanted in (
-            ("gives no contributions", contributions),
-            ("serves the Gaussian copula only", obligors.nu is not None),
-            ("needs one factor per obligor (from_sectors or one_factor)", obligors.sector is None),
-        ):
-            if wanted:
-                raise InputError(f"HaarWynn {lacking}; use cw.Adaptive")
-        if self.scenarios * (1 - alpha) < 9.99:
+    def _refuse_unsupported(self, obligors: Obligors, alpha: float, contributions: bool) -> None:
+        if contributions:
+            raise InputError("HaarWynn gives no contributions; use cw.Adaptive")
+        if obligors.nu is not None:
+            raise InputError("HaarWynn serves the Gaussian copula only; use cw.Adaptive")
+        if obligors.sector is None:
+            raise InputError(
+                "HaarWynn needs one factor per obligor (from_sectors or one_factor); "
+                "use cw.Adaptive"
+            )
+        if self.scenarios * (1 - alpha) < _FEWEST_IN_TAIL:
             raise InputError(
                 f"scenarios is {self.scenarios:,}, which leaves fewer than 10 beyond alpha = "
                 f"{alpha:.10g}; give at least {10 / (1 - alpha):,.0f}, or use cw.Adaptive"
@@ -128,23 +146,25 @@ def _chance_of_loss(risky: Obligors, transform: SectorTransform, alpha: float) -
     if risky.pd.max() > (1 - alpha) * (1 + 1e-12):
         return None
     # At this s a default counts as 0 and a survival as 1.
-    s = 40 / max(risky.loss.min() / risky.loss.sum(), 1e-200)
-    chance = min(1 - float(transform(np.array([s]))[0].real), risky.pd.sum())
+    s = _VANISHING_EXPONENT / max(risky.loss.min() / risky.loss.sum(), 1e-200)
+    chance_of_no_loss = float(transform(np.array([s]))[0].real)
+    chance = min(1 - chance_of_no_loss, risky.pd.sum())
     return chance if chance <= (1 - alpha) * (1 + 1e-12) else None
 
 
 @dataclass(frozen=True, eq=False)
-class _Reach:
+class _PartialCurve:
     """A tail curve that refuses the losses which the grid does not reach."""
 
     known: Curve
-    least: float
+    least: float  # the smallest and the largest possible loss, outside which the tail is 1 or 0
     most: float
 
     def __call__(self, x: Array) -> Array:
         low, high = self.known.loss[[0, -1]]
         possible = (x >= self.least) & (x < self.most)
-        if (outside := possible & ((x < low) | (x > high))).any():
+        outside = possible & ((x < low) | (x > high))
+        if outside.any():
             raise InputError(
                 f"x holds {x[outside][0]:.6g}, and HaarWynn's grid reaches only losses from "
                 f"{low:.6g} to {high:.6g} in this run; stay between them, or use cw.Adaptive"

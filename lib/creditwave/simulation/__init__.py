@@ -1,1 +1,1 @@
-"""Book and model in, scenarios out."""
+"""From a portfolio and its model to simulated scenarios."""

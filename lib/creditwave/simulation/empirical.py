@@ -22,7 +22,8 @@ def var_rank(count: int, alpha: float) -> int:
 
 def var_interval_ranks(count: int, alpha: float) -> tuple[int, int]:
     """Where the ends of the VaR's 95% interval stand; -1 or `count` if outside the sample."""
-    low, high = (math.ceil(np.nan_to_num(special.bdtrik(p, count, alpha))) for p in (0.025, 0.975))
+    quantiles = [special.bdtrik(p, count, alpha) for p in (0.025, 0.975)]  # of the binomial law
+    low, high = (math.ceil(np.nan_to_num(quantile)) for quantile in quantiles)
     rank = var_rank(count, alpha)
     return min(low - 1, rank), max(high, rank)
 
@@ -47,30 +48,37 @@ def summarise(losses: Array, alpha: float, largest: float = np.inf) -> Estimate:
     """The sample's VaR, ES and tail. `largest` is the greatest possible loss, if known.
 
     The VaR interval is the distribution-free one between two order statistics. The ES interval is
-    normal, with Student's quantile and a wider reach when few scenarios lie in the skewed tail.
+    normal, with Student's quantile and is widened when few scenarios lie in the skewed tail.
     """
-    ordered, count = np.sort(losses), len(losses)
+    ordered = np.sort(losses)
+    count = len(losses)
     rank = var_rank(count, alpha)
     var = float(ordered[rank])
     excess = ordered[rank:] - var
-    mean = excess.sum() / count
+    mean_excess = excess.sum() / count
 
     low, high = var_interval_ranks(count, alpha)
-    beyond = high >= count or _too_few(count, alpha)
-    top = largest if beyond else ordered[high]
-    var_error = float(max(var - (ordered[low] if low >= 0 else min(ordered[0], 0)), top - var))
+    is_unbounded = high >= count or _too_few(count, alpha)
+    top = largest if is_unbounded else ordered[high]
+    bottom = ordered[low] if low >= 0 else min(ordered[0], 0)
+    var_error = float(max(var - bottom, top - var))
 
-    seen = max(int(np.count_nonzero(excess)), 1)
-    spread = math.sqrt(max(excess @ excess / count - mean**2, 0) / count) / (1 - alpha)
-    es_error = float(special.stdtrit(seen, 0.975) * spread * (1 + 2 / math.sqrt(seen)))
+    in_tail = max(int(np.count_nonzero(excess)), 1)
+    variance = max(excess @ excess / count - mean_excess**2, 0)
+    standard_error = math.sqrt(variance / count) / (1 - alpha)
+    widening = 1 + 2 / math.sqrt(in_tail)
+    es_error = float(special.stdtrit(in_tail, 0.975) * standard_error * widening)
+    if is_unbounded:
+        es_error = max(es_error, var_error)
 
-    last = np.append(ordered[1:] > ordered[:-1], True)
+    is_last_of_equals = np.append(ordered[1:] > ordered[:-1], True)
+    larger_losses = count - 1 - np.flatnonzero(is_last_of_equals)
     return Estimate(
         var=var,
-        es=float(var + mean / (1 - alpha)),
-        curve=Curve(ordered[last], (count - 1 - np.flatnonzero(last)) / count),
+        es=float(var + mean_excess / (1 - alpha)),
+        curve=Curve(ordered[is_last_of_equals], larger_losses / count),
         var_error=var_error,
-        es_error=max(es_error, var_error) if beyond else es_error,
+        es_error=es_error,
     )
 
 

@@ -16,8 +16,9 @@ from creditwave.obligors import Obligors
 from creditwave.portfolio import Portfolio
 from creditwave.simulation.source import TILE, Source, Tile
 
-_DRAWS_PER_BLOCK = 2**26
-_MAX_DEFAULTS = 10**9
+_DRAWS_PER_BLOCK = 2**26  # enough work to outweigh the cost of handing a block to a worker
+_MOST_TILES_PER_BLOCK = 32  # so that a small portfolio still gives every worker some blocks
+_MAX_DEFAULTS = 10**9  # entries of a sparse matrix, which then takes gigabytes
 
 
 def simulate(
@@ -43,7 +44,8 @@ class Sample:
         self, obligors: Obligors, scenarios: int, seed: int, executor: Executor | None = None
     ) -> None:
         self.losses = np.empty(whole("scenarios", scenarios, 1, MAX_SCENARIOS))
-        self._source, self._executor = Source.of(obligors, random_seed(seed)), executor
+        self._source = Source.of(obligors, random_seed(seed))
+        self._executor = executor
         for rows, losses in self._run(_losses, range(len(self.losses))):
             self.losses[rows.start : rows.stop] = losses
 
@@ -71,37 +73,42 @@ class Sample:
 
     def loss_sums(self, weights: ArrayLike, rows: ArrayLike | None = None, power: int = 1) -> Array:
         """`weights @ self.scenario_losses(rows) ** power`, likewise; `power` is 1 or 2."""
-        source, power = self._source, whole("power", power, 1, 2)
+        source = self._source
+        power = whole("power", power, 1, 2)
         per_default = np.where(source.varying, 1, source.obligors.loss**power)
         return self._sums(weights, rows, power) * per_default
 
     def _matrix(self, rows: ArrayLike | None, power: int, dtype: type) -> sparse.csr_array:
-        chosen, obligors = self._chosen(rows), self._source.obligors
-        entries = np.minimum(obligors.pd * obligors.count, 1).sum()
-        if (expected := len(chosen) * entries) > _MAX_DEFAULTS:
+        """The sparse matrix of the losses to that power; a power of 0 gives the defaults."""
+        chosen = self._chosen(rows)
+        obligors = self._source.obligors
+        entries_per_scenario = np.minimum(obligors.pd * obligors.count, 1).sum()
+        expected = len(chosen) * entries_per_scenario
+        if expected > _MAX_DEFAULTS:
             raise InputError(
                 f"these scenarios hold about {expected:.2g} defaults and the limit is "
                 f"{_MAX_DEFAULTS:.0g}; ask for fewer rows, or use default_sums or loss_sums"
             )
         empty = sparse.csr_array((0, len(obligors)), dtype=dtype)
-        parts = (part for _, part in self._run(partial(_matrix, power=power), chosen))
-        return sparse.vstack([empty, *parts], "csr", dtype)
+        blocks = (block for _, block in self._run(partial(_matrix, power=power), chosen))
+        return sparse.vstack([empty, *blocks], "csr", dtype)
 
     def _sums(self, weights: ArrayLike, rows: ArrayLike | None, power: int) -> Array:
-        given, chosen = np.asarray(weights), self._chosen(rows)
-        if (
-            given.ndim not in (1, 2)
-            or given.shape[-1] != len(chosen)
-            or not np.isfinite(given).all()
-        ):
+        """The weighted sums over scenarios that `Tile.sums` defines, for all chosen scenarios."""
+        weights = np.asarray(weights)
+        chosen = self._chosen(rows)
+        has_right_shape = weights.ndim in (1, 2) and weights.shape[-1] == len(chosen)
+        if not has_right_shape or not np.isfinite(weights).all():
             raise InputError(f"weights must be finite, with {len(chosen):,} values in each row")
-        table = np.atleast_2d(given)
-        total, needed = np.zeros((len(table), len(self._source.obligors))), table.any(axis=0)
+        table = np.atleast_2d(weights)
+        needed = table.any(axis=0)
+        total = np.zeros((len(table), len(self._source.obligors)))
         for _, sums in self._run(partial(_sums, power=power), chosen[needed], table[:, needed]):
             total += sums
-        return total if given.ndim == 2 else total[0]
+        return total if weights.ndim == 2 else total[0]
 
     def _chosen(self, rows: Any) -> Array:
+        """The numbers of the scenarios that `rows` selects; None selects all."""
         try:
             return np.arange(len(self))[slice(None) if rows is None else rows].ravel()
         except IndexError as error:
@@ -110,12 +117,15 @@ class Sample:
     def _run(
         self, function: Callable[..., Any], rows: range | Array, weights: Array | None = None
     ) -> Iterator[tuple[Any, Any]]:
-        step = TILE * int(np.clip(_DRAWS_PER_BLOCK // (TILE * len(self._source.obligors)), 1, 32))
+        """Cut the scenarios into blocks, and yield each block's rows with the function's result."""
+        draws_per_tile = TILE * len(self._source.obligors)
+        tiles_per_block = np.clip(_DRAWS_PER_BLOCK // draws_per_tile, 1, _MOST_TILES_PER_BLOCK)
+        step = TILE * int(tiles_per_block)
         cuts = [slice(start, start + step) for start in range(0, len(rows), step)]
-        parts = [rows[cut] for cut in cuts]
-        blocks = parts if weights is None else [(rows[cut], weights[:, cut]) for cut in cuts]
+        block_rows = [rows[cut] for cut in cuts]
+        blocks = block_rows if weights is None else [(rows[cut], weights[:, cut]) for cut in cuts]
         with Workers(self._source, self._executor) as workers:
-            yield from zip(parts, workers.map(function, blocks, "Simulating"), strict=True)
+            yield from zip(block_rows, workers.map(function, blocks, "Simulating"), strict=True)
 
 
 def _tiles(count: int) -> list[slice]:
@@ -134,5 +144,5 @@ def _sums(source: Source, block: tuple[Array, Array], power: int) -> Array:
 
 
 def _matrix(source: Source, rows: Array, power: int) -> sparse.csr_array:
-    parts = [Tile(source, rows[tile], pack=True).matrix(power) for tile in _tiles(len(rows))]
-    return sparse.vstack(parts, "csr")
+    matrices = [Tile(source, rows[tile], pack=True).matrix(power) for tile in _tiles(len(rows))]
+    return sparse.vstack(matrices, "csr")

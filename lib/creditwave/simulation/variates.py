@@ -25,26 +25,35 @@ def mix(z: np.uint64) -> np.uint64:
 
 @inline
 def _uniform(stream: Array) -> float:
-    """Strictly between 0 and 1."""
+    """A uniform draw strictly between 0 and 1. It advances the stream."""
     stream[0] += GOLDEN
     return (float(mix(stream[0]) >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
 @inline
 def _gamma(stream: Array, shape: float) -> float:
-    """Marsaglia and Tsang's method, for a shape of 1 or more."""
+    """A gamma draw by Marsaglia and Tsang's rejection method, for a shape of 1 or more."""
     d = shape - 1 / 3
     while True:
         z = math.sqrt(-2 * math.log(_uniform(stream))) * math.cos(math.tau * _uniform(stream))
-        v, u = (1 + z / math.sqrt(9 * d)) ** 3, _uniform(stream)
-        if v > 0 and (u < 1 - 0.0331 * z**4 or math.log(u) < z * z / 2 + d * (1 - v + math.log(v))):
+        v = (1 + z / math.sqrt(9 * d)) ** 3
+        u = _uniform(stream)
+        if not v > 0:
+            continue
+        is_surely_accepted = u < 1 - 0.0331 * z**4  # their quick test, which spares the logarithms
+        if is_surely_accepted or math.log(u) < z * z / 2 + d * (1 - v + math.log(v)):
             return d * v
 
 
 @kernel
 def beta(stream: Array, a: float, b: float) -> float:
-    """G(a) / (G(a) + G(b)). Below a shape of 1, G(a) = G(a + 1) U^(1 / a), which may underflow."""
-    odds = _gamma(stream, b + (b < 1)) / _gamma(stream, a + (a < 1))
+    """A beta draw, as G(a) / (G(a) + G(b)) for gamma draws G of those shapes.
+
+    Below a shape of 1, G(a) = G(a + 1) U^(1 / a). That power may underflow, so it is taken in logs.
+    """
+    gamma_b = _gamma(stream, b + 1 if b < 1 else b)
+    gamma_a = _gamma(stream, a + 1 if a < 1 else a)
+    odds = gamma_b / gamma_a
     if a < 1 or b < 1:
         exponent = math.log(_uniform(stream)) / b if b < 1 else 0.0
         exponent -= math.log(_uniform(stream)) / a if a < 1 else 0.0
@@ -64,15 +73,20 @@ def binomial(stream: Array, trials: int, p: float) -> int:
         rank = int(trials * p)
         value = beta(stream, float(rank), float(trials + 1 - rank))
         if value < p:
-            successes, trials, p = successes + rank, trials - rank, (p - value) / (1 - value)
+            successes += rank
+            trials -= rank
+            p = (p - value) / (1 - value)
         else:
-            trials, p = rank - 1, p / value
+            trials = rank - 1
+            p = p / value
 
     # The rarer outcome is counted by inverting its distribution function.
-    rare, seen = min(p, 1 - p), 0
-    mass, rest = math.exp(trials * math.log1p(-rare)), _uniform(stream)
-    while rest > mass > 0 and seen < trials:
-        rest -= mass
-        mass *= (trials - seen) / (seen + 1) * rare / (1 - rare)
-        seen += 1
-    return successes + (seen if p <= 0.5 else trials - seen)
+    rare_p = min(p, 1 - p)
+    count = 0
+    mass = math.exp(trials * math.log1p(-rare_p))
+    remainder = _uniform(stream)
+    while remainder > mass > 0 and count < trials:
+        remainder -= mass
+        mass *= (trials - count) / (count + 1) * rare_p / (1 - rare_p)
+        count += 1
+    return successes + (count if p <= 0.5 else trials - count)

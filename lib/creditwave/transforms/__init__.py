@@ -1,1 +1,1 @@
-"""Book and model in, Laplace transform of the loss out."""
+"""From a portfolio and its model to the Laplace transform of the loss."""

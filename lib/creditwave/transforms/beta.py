@@ -12,8 +12,8 @@ from creditwave.checks import Array
 
 SERIES_REACH = 20.0  # up to this |s| w the power series loses under 8 digits to cancellation
 _SERIES_TERMS = 72  # 20^72 / 72! is 1e-10
-CELLS = 32  # to the shortest wave; what the grid does to the variance is then far below rtol
-_FEWEST_CELLS = 2048
+CELLS = 32  # grid steps to the shortest wave; the grid's effect on the variance is far below rtol
+_FEWEST_POINTS = 2048  # of the grid of losses, when there are few frequencies
 _NARROWEST = 1e-10  # a smaller dispersion is far finer than any grid, and slow in betainc
 
 
@@ -24,21 +24,23 @@ def beta_transform(
 
     A loss beyond the period may count as infinite: the damping leaves next to nothing of it.
     """
-    out = np.empty((len(exposure), 2, len(s)), complex)
-    near = exposure * abs(s[-1]) <= SERIES_REACH
-    out[near] = _series(exposure[near], mean[near], dispersion[near], s)
-    for n in np.flatnonzero(~near):
-        out[n] = _grid(exposure[n], mean[n], np.maximum(dispersion[n], _NARROWEST), s, period)
-    return out
+    values = np.empty((len(exposure), 2, len(s)), complex)
+    is_small = exposure * abs(s[-1]) <= SERIES_REACH
+    values[is_small] = _series(exposure[is_small], mean[is_small], dispersion[is_small], s)
+    for n in np.flatnonzero(~is_small):
+        values[n] = _grid(exposure[n], mean[n], np.maximum(dispersion[n], _NARROWEST), s, period)
+    return values
 
 
 def _series(exposure: Array, mean: Array, dispersion: Array, s: Array) -> Array:
     """sum_r E[LGD^r] (-s w)^r / r!, and the same with one more power of the LGD."""
-    orders, top = np.arange(_SERIES_TERMS), abs(s[-1])
+    orders = np.arange(_SERIES_TERMS)
+    top = abs(s[-1])
     ratios = lgd.moment_ratio(mean[:, None], dispersion[:, None], orders)
     growth = ratios[:, :-1] * (exposure * top)[:, None] / orders[1:]
     terms = np.cumprod(np.column_stack([np.ones(len(mean)), growth]), axis=1)
-    powers = np.vander(-s / top, _SERIES_TERMS, increasing=True).T.copy().view(float)
+    powers = np.vander(-s / top, _SERIES_TERMS, increasing=True).T
+    powers = powers.copy().view(float)  # as pairs of reals, which halves the product's cost
     both = np.stack([terms, terms * ratios], axis=1).reshape(-1, _SERIES_TERMS)
     return (both @ powers).view(complex).reshape(len(mean), 2, len(s))
 
@@ -48,16 +50,17 @@ def _grid(exposure: float, mean: Array, dispersion: Array, s: Array, period: flo
 
     That sharing is a convolution with a triangle, whose transform is then divided out.
     """
-    cells = fft.next_fast_len(max(CELLS * (len(s) - 1), _FEWEST_CELLS), real=True)
-    step = period / cells / exposure
-    x = step * np.arange(min(np.ceil(1 / step) + 2, cells + 1))
+    points = fft.next_fast_len(max(CELLS * (len(s) - 1), _FEWEST_POINTS), real=True)
+    step = period / points / exposure
+    x = step * np.arange(min(np.ceil(1 / step) + 2, points + 1))
     a, b = lgd.beta_parameters(mean, dispersion)
     inside = np.minimum(x, 1)
     shortfall = x * special.betainc(a, b, inside) - mean * special.betainc(a + 1, b, inside)
     mass = np.diff(shortfall, 2, prepend=0) / step  # from E[(x - LGD)+]
     damped = mass * np.exp(-s[0].real * exposure * x[:-1])
-    half = s * exposure * step / 2
-    return fft.rfft([damped, damped * x[:-1]], cells)[:, : len(s)] * (half / np.sinh(half)) ** 2
+    half_step = s * exposure * step / 2
+    transforms = fft.rfft([damped, damped * x[:-1]], points)[:, : len(s)]
+    return transforms * (half_step / np.sinh(half_step)) ** 2
 
 
 def chebyshev_terms(size: Array, dispersion: Array) -> Array:
@@ -75,7 +78,8 @@ def linked_beta_transform(
     exposure: Array, dispersion: Array, terms: int, s: Array, period: float
 ) -> Array:
     """The Chebyshev series of `beta_transform` in 2 mean - 1, as (loans, terms, 2, frequencies)."""
-    means = np.tile((1 + np.cos(np.pi * (np.arange(terms) + 0.5) / terms)) / 2, len(exposure))
+    chebyshev_nodes = np.cos(np.pi * (np.arange(terms) + 0.5) / terms)
+    means = np.tile((1 + chebyshev_nodes) / 2, len(exposure))
     values = beta_transform(exposure.repeat(terms), means, dispersion.repeat(terms), s, period)
     series = fft.dct(values.reshape(len(exposure), terms, 2, len(s)), axis=1) / terms
     series[:, 0] /= 2

@@ -1,6 +1,6 @@
 """The quadratic transform approximation (Colldeforns-Papiol et al., sections 3.1, 3.2.2, 3.3).
 
-Obligor n's term ln(1 + p_n (exp(-s E_n) - 1)) depends on the factors only through the standard
+Obligor n's term ln(1 + p_n (exp(-s w_n) - 1)) depends on the factors only through the standard
 normal S_n = -a_n . Y / |a_n|. Replace it by a parabola in S_n, and the expectation over any number
 of factors is a Gaussian integral.
 """
@@ -19,7 +19,10 @@ from creditwave.transforms import rules
 from creditwave.transforms.elementary import default_terms, logarithm
 
 MAX_FACTORS = 100
-_ARGUMENTS, _OBLIGORS = 260, 64  # at a time
+# So many values of s and so many obligors are taken at a time, to stay in cache.
+_ARGUMENTS = 260
+_OBLIGORS = 64
+_MAX_EXPONENT = 500  # a transform's logarithm is at most 0, and exp overflows near 709
 _TERMS = 16  # of the series for ln(1 + x)
 
 # Section 5 gives the range of the grid and its normal weights, but not its step.
@@ -48,29 +51,28 @@ class QTA:
                 "use cw.MonteCarlo()"
             )
         self._obligors = replace(obligors, loss=obligors.loss / obligors.loss.sum())
-        self._rule, self._executor = rules.mixing_rule(laguerre, obligors.nu), executor
+        self._mixing, self._weights = rules.mixing_rule(laguerre, obligors.nu)
+        self._executor = executor
 
     def __call__(self, s: Array) -> Array:
         """The transform at arguments of any shape, with real parts of 0 or more."""
         flat = np.array(s, complex).ravel()
-        blocks = [
-            (mixing, flat[columns])
-            for mixing in self._rule[0]
-            for columns in rules.even_slices(len(flat), _ARGUMENTS)
-        ]
-        total, count = np.zeros(len(flat), complex), len(blocks) // len(self._rule[0])
+        slices = rules.even_slices(len(flat), _ARGUMENTS)
+        blocks = [(mixing, flat[columns]) for mixing in self._mixing for columns in slices]
+        total = np.zeros(len(flat), complex)
         with Workers(self._obligors, self._executor) as workers:
-            parts = workers.map(_given_mixing, blocks, "Fitting")
-            for weight in self._rule[1]:
-                total += weight * np.concatenate([next(parts) for _ in range(count)])
+            results = workers.map(_given_mixing, blocks, "Fitting")
+            for weight in self._weights:
+                total += weight * np.concatenate([next(results) for _ in slices])
         return total.reshape(np.shape(s))
 
 
 def main_factor(obligors: Obligors) -> Obligors:
-    """The same book with only the combination of factors that moves its mean loss most."""
+    """The same portfolio with only the combination of factors that moves its mean loss most."""
     loadings = obligors.loadings
     slope = obligors.loss / obligors.loss.sum() * np.exp(-(special.ndtri(obligors.pd) ** 2) / 2)
-    weights = loadings @ np.linalg.eigh((slope * loadings.T) @ loadings)[1][:, -1]
+    _, eigenvectors = np.linalg.eigh((slope * loadings.T) @ loadings)
+    weights = loadings @ eigenvectors[:, -1]
     return replace(
         obligors,
         idiosyncratic=np.sqrt(1 - weights**2),
@@ -86,40 +88,50 @@ def gaussian_integral(c: Array, g: Array, h: Array) -> Array:
     Elimination integrates out one factor after another by Corollary 1. Every pivot has a positive
     real part, so its principal root is the right one; that of det(I - 2H) need not be.
     """
-    matrix, g, exponent = np.eye(len(g))[:, :, None] - 2 * h, g.copy(), c.copy()
+    matrix = np.eye(len(g))[:, :, None] - 2 * h
+    g = g.copy()
+    exponent = c.copy()
     for j in range(len(g)):
-        pivot, row = matrix[j, j], matrix[j, j + 1 :]
+        pivot = matrix[j, j]
+        row = matrix[j, j + 1 :]
         exponent += (g[j] ** 2 / pivot - np.log(pivot)) / 2
         ratio = row / pivot
         g[j + 1 :] -= ratio * g[j]
         for i in range(len(row)):  # symmetry makes the upper triangle enough
             matrix[j + 1 + i, j + 1 + i :] -= ratio[i] * row[i:]
-    if exponent.real.max() > 500:  # a transform's logarithm is at most 0
+    if exponent.real.max() > _MAX_EXPONENT:
         raise InputError("the loadings are so strong that QTA overflows; use cw.Adaptive()")
     return np.exp(exponent)
 
 
 def _given_mixing(obligors: Obligors, block: tuple[float, Array]) -> Array:
-    """Equation 21 gathers the parabolas in c, g and H; Proposition 1 takes the expectation."""
-    (mixing, s), d = block, obligors.factors
+    """The transform at one value of sqrt(V / nu), for a block's values of s.
+
+    Equation 21 collects the parabolas in c, g and H, and Proposition 1 takes the expectation.
+    """
+    mixing, s = block
+    d = obligors.factors
     i, j = np.triu_indices(d)
-    c, g, upper = np.zeros(2 * len(s)), np.zeros((d, 2 * len(s))), np.zeros((len(i), 2 * len(s)))
+    c = np.zeros(2 * len(s))  # the real parts, then the imaginary ones
+    g = np.zeros((d, 2 * len(s)))
+    upper = np.zeros((len(i), 2 * len(s)))  # the upper triangle of H
     for start in range(0, len(obligors), _OBLIGORS):
-        some = obligors.take(slice(start, start + _OBLIGORS))
-        loadings = some.loadings
+        chunk = obligors.take(slice(start, start + _OBLIGORS))
+        loadings = chunk.loadings
         length = np.linalg.norm(loadings, axis=1, keepdims=True)
         direction = loadings / np.where(length > 0, length, 1)
-        p = rules.conditional_pd(some, mixing, -length * GRID)
-        alpha, beta, gamma = _fit(p, default_terms(some.loss, s)).reshape(3, len(p), -1)
+        p = rules.conditional_pd(chunk, mixing, -length * GRID)
+        alpha, beta, gamma = _fit(p, default_terms(chunk.loss, s)).reshape(3, len(p), -1)
         c += alpha.sum(axis=0)
         g -= direction.T @ beta
         upper += (direction[:, i] * direction[:, j]).T @ gamma
     h = np.zeros((d, d, len(s)), complex)
-    h[i, j] = h[j, i] = _joined(upper)
-    return gaussian_integral(_joined(c), _joined(g), h)
+    h[i, j] = h[j, i] = _as_complex(upper)
+    return gaussian_integral(_as_complex(c), _as_complex(g), h)
 
 
-def _joined(parts: Array) -> Array:
+def _as_complex(parts: Array) -> Array:
+    """Complex numbers from their real parts followed by their imaginary parts."""
     real, imag = np.split(parts, 2, axis=-1)
     return real + 1j * imag
 
@@ -128,19 +140,23 @@ def _joined(parts: Array) -> Array:
 def _fit(p: Array, terms: Array) -> Array:
     """alpha, beta and gamma of equation 19, with axes (coefficient, obligor, part, s).
 
-    Where x = p u is small, with u = exp(-s E_n) - 1, ln(1 + x) is a power series in u. Those grid
+    Where x = p u is small, with u = exp(-s w_n) - 1, ln(1 + x) is a power series in u. Those grid
     points are projected once for all s; only the others need a logarithm for each.
     """
     wide_vectors()
     count = terms.shape[2]
     fit = np.zeros((3, len(p), 2, count))
-    series, logs = np.empty((_TERMS, 3)), np.empty((2, count))
+    series = np.empty((_TERMS, 3))
+    logs = np.empty((2, count))
     for n in range(len(p)):
-        ur, ui, largest = terms[n, 0], terms[n, 1], 0.0
+        ur = terms[n, 0]  # the real and imaginary parts of u
+        ui = terms[n, 1]
+        largest = 0.0
         for f in range(count):
             largest = max(largest, ur[f] ** 2 + ui[f] ** 2)
         small = p[n] * np.sqrt(largest) < _REACH
 
+        # The grid points at which the power series serves
         x = np.where(small & (p[n] > 1e-18), p[n], 0.0)
         power = x.copy()
         for k in range(_TERMS):
@@ -150,29 +166,37 @@ def _fit(p: Array, terms: Array) -> Array:
                 b += _PROJECTION[1, i] * power[i]
                 c += _PROJECTION[2, i] * power[i]
                 power[i] *= -x[i]
-            series[k, 0], series[k, 1], series[k, 2] = a / (k + 1), b / (k + 1), c / (k + 1)
+            series[k, 0] = a / (k + 1)
+            series[k, 1] = b / (k + 1)
+            series[k, 2] = c / (k + 1)
         for j in range(3):
-            re, im = fit[j, n, 0], fit[j, n, 1]
+            re = fit[j, n, 0]
+            im = fit[j, n, 1]
             for f in range(count):
-                a, b = 0.0, 0.0
+                a = 0.0
+                b = 0.0
                 for k in range(_TERMS):
                     a += series[_TERMS - 1 - k, j]
                     a, b = a * ur[f] - b * ui[f], a * ui[f] + b * ur[f]
-                re[f], im[f] = a, b
+                re[f] = a
+                im[f] = b
 
         for i in range(len(GRID)):
-            if small[i]:
+            if small[i]:  # the other grid points take logarithms
                 continue
             q = p[n, i]
             for f in range(count):
                 logs[0, f], logs[1, f] = logarithm(1 + q * ur[f], q * ui[f])
             for j in range(3):
-                weight, re, im = _PROJECTION[j, i], fit[j, n, 0], fit[j, n, 1]
+                weight = _PROJECTION[j, i]
+                re = fit[j, n, 0]
+                im = fit[j, n, 1]
                 for f in range(count):
                     re[f] += weight * logs[0, f]
                     im[f] += weight * logs[1, f]
 
-        alpha, gamma = fit[0, n], fit[2, n]
+        alpha = fit[0, n]
+        gamma = fit[2, n]
         for f in range(count):
             keep = 0.0 if gamma[0, f] > 0 else 1.0  # section 5: a line where Re(gamma) > 0
             for part in range(2):

@@ -1,4 +1,4 @@
-"""The transform of a one-factor book by quadrature (Colldeforns-Papiol et al., section 3.2.1)."""
+"""A one-factor model's transform by quadrature (Colldeforns-Papiol et al., section 3.2.1)."""
 
 from collections.abc import Iterator
 from concurrent.futures import Executor
@@ -14,12 +14,16 @@ from creditwave.transforms import rules
 from creditwave.transforms.elementary import default_terms, multiply
 
 # A block's nodes and arguments, and the obligors it takes at a time, all stay in cache.
-_NODES, _ARGUMENTS, _OBLIGORS = 96, 260, 128
+_NODES = 96
+_ARGUMENTS = 260
+_OBLIGORS = 128
 
 
 @dataclass(frozen=True, eq=False)
 class _Block:
-    mixing: Array
+    """One piece of work: some of the quadrature's nodes, and some of the values of s."""
+
+    mixing: Array  # sqrt(V / nu) at each node
     factor: Array
     weight: Array
     columns: slice
@@ -30,7 +34,7 @@ class _Block:
 class Quadrature:
     """E[exp(-s L)] by equation 25, for the loss L as a share of the total loss at default:
 
-        sum over nodes (y, v) of  weight * product over n of (1 + p_n(y, v) (exp(-s E_n) - 1))
+        sum over nodes (y, v) of  weight * product over n of (1 + p_n(y, v) (exp(-s w_n) - 1))
 
     with `hermite` nodes for Y and, in the t copula, `laguerre` nodes for V.
     """
@@ -57,12 +61,13 @@ class Quadrature:
         total = np.zeros(np.size(s), complex)
         blocks = self._blocks(s, np.empty((0, np.size(s))))
         with Workers(self._obligors, self._executor) as workers:
-            for block, part in zip(blocks, workers.map(_value, blocks, "Integrating"), strict=True):
-                total[block.columns] += part
+            values = workers.map(_value, blocks, "Integrating")
+            for block, value in zip(blocks, values, strict=True):
+                total[block.columns] += value
         return total.reshape(np.shape(s))
 
     def sensitivities(self, s: Array, functionals: Array) -> Array:
-        """E_n d/dE_n of Re(functionals @ self(s)): a row per functional, a column per obligor."""
+        """w_n d/dw_n of Re(functionals @ self(s)): a row per functional, a column per obligor."""
         total = np.zeros((len(functionals), len(self._obligors)))
         with Workers(self._obligors, self._executor) as workers:
             for part in workers.map(_sensitivities, self._blocks(s, functionals), "Allocating"):
@@ -70,7 +75,8 @@ class Quadrature:
         return total
 
     def _blocks(self, s: Array, functionals: Array) -> list[_Block]:
-        flat, (mixing, factor, weight) = np.array(s, complex).ravel(), self._nodes
+        flat = np.array(s, complex).ravel()
+        mixing, factor, weight = self._nodes
         return [
             _Block(mixing[k], factor[k], weight[k], f, flat[f], functionals[:, f])
             for f in rules.even_slices(len(flat), _ARGUMENTS)
@@ -79,11 +85,11 @@ class Quadrature:
 
 
 def _chunks(obligors: Obligors, block: _Block) -> Iterator[tuple[Array, Array, Array]]:
-    """E_n, p_n at the nodes and exp(-s E_n) - 1, for a few obligors at a time."""
+    """w_n, p_n at the nodes and exp(-s w_n) - 1, for a few obligors at a time."""
     for start in range(0, len(obligors), _OBLIGORS):
-        some = obligors.take(slice(start, start + _OBLIGORS))
-        p = rules.conditional_pd(some, block.mixing, some.loadings * block.factor)
-        yield some.loss, p, default_terms(some.loss, block.s)
+        chunk = obligors.take(slice(start, start + _OBLIGORS))
+        p = rules.conditional_pd(chunk, block.mixing, chunk.loadings * block.factor)
+        yield chunk.loss, p, default_terms(chunk.loss, block.s)
 
 
 def _products(obligors: Obligors, block: _Block) -> Array:
@@ -96,18 +102,21 @@ def _products(obligors: Obligors, block: _Block) -> Array:
 
 
 def _value(obligors: Obligors, block: _Block) -> Array:
+    """The block's share of the transform: the sum over its nodes."""
     real, imag = _products(obligors, block).sum(axis=0)
     return real + 1j * imag
 
 
 def _sensitivities(obligors: Obligors, block: _Block) -> Array:
-    """E_n d/dE_n replaces obligor n's term in each product by -s E_n p_n exp(-s E_n)."""
-    products, parts = _products(obligors, block), []
+    """w_n d/dw_n replaces obligor n's term in each product by -s w_n p_n exp(-s w_n)."""
+    products = _products(obligors, block)
     weights = -block.s * block.functionals
     real_part = np.hstack([weights.real, -weights.imag])
+    by_chunk = []
     for share, p, terms in _chunks(obligors, block):
-        parts.append(share * (real_part @ _given_default(products, p, terms).reshape(len(p), -1).T))
-    return np.hstack(parts)
+        given_default = _given_default(products, p, terms).reshape(len(p), -1)
+        by_chunk.append(share * (real_part @ given_default.T))
+    return np.hstack(by_chunk)
 
 
 @kernel
@@ -116,15 +125,23 @@ def _given_default(products: Array, p: Array, terms: Array) -> Array:
     wide_vectors()
     result = np.zeros(terms.shape)
     for n in range(len(p)):
-        ur, ui, re, im = terms[n, 0], terms[n, 1], result[n, 0], result[n, 1]
+        ur = terms[n, 0]  # the real and imaginary parts of u = exp(-s w_n) - 1
+        ui = terms[n, 1]
+        re = result[n, 0]
+        im = result[n, 1]
+        # Divide obligor n's term x + iy out of each node's product a + ib, and weight by its PD q.
         for k in range(len(products)):
-            q, a, b = p[n, k], products[k, 0], products[k, 1]
+            q = p[n, k]
+            a = products[k, 0]
+            b = products[k, 1]
             for f in range(len(re)):
-                x, y = 1 + q * ur[f], q * ui[f]
+                x = 1 + q * ur[f]
+                y = q * ui[f]
                 ratio = q / (x * x + y * y + 1e-300)
                 re[f] += ratio * (a[f] * x + b[f] * y)
                 im[f] += ratio * (b[f] * x - a[f] * y)
         for f in range(len(re)):
-            x, y = 1 + ur[f], ui[f]
+            x = 1 + ur[f]  # its term when it defaults
+            y = ui[f]
             re[f], im[f] = re[f] * x - im[f] * y, re[f] * y + im[f] * x
     return result

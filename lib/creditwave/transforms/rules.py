@@ -1,5 +1,7 @@
 """Gaussian quadrature rules for the model's random variables, and the split of their work."""
 
+import math
+
 import numpy as np
 from scipy import linalg, special
 
@@ -24,20 +26,27 @@ def mixing_rule(count: int, nu: float | None) -> tuple[Array, Array]:
     """
     if nu is None:
         return np.ones(1), np.ones(1)
-    k, shape = np.arange(1, count), nu / 2
-    diagonal, beside = np.r_[1, 1 + 2 * k / shape], np.sqrt(k / shape * (1 + (k - 1) / shape))
-    ratio, vectors = linalg.eigh_tridiagonal(diagonal, beside)
+    k = np.arange(1, count)
+    shape = nu / 2
+    diagonal = np.r_[1, 1 + 2 * k / shape]
+    off_diagonal = np.sqrt(k / shape * (1 + (k - 1) / shape))
+    v_over_nu, vectors = linalg.eigh_tridiagonal(diagonal, off_diagonal)
     weight = vectors[0] ** 2
-    return np.sqrt(ratio[weight > NEGLIGIBLE]), weight[weight > NEGLIGIBLE]
+    matters = weight > NEGLIGIBLE
+    return np.sqrt(v_over_nu[matters]), weight[matters]
 
 
 def conditional_pd(obligors: Obligors, mixing: Array | float, systematic: Array) -> Array:
-    """Equation 14, one obligor a row, given sqrt(V / nu) and the values of a_n . Y."""
+    """The conditional PDs, one obligor a row, given sqrt(V / nu) and the values of a_n . Y.
+
+    This is equation 14 of Colldeforns-Papiol et al.
+    """
     level = obligors.threshold[:, None] * mixing - systematic
     return special.ndtr(level / obligors.idiosyncratic[:, None])
 
 
 def even_slices(count: int, most: int) -> list[slice]:
     """The fewest slices of at most `most` that cover `count`, about equal in length."""
-    edges = np.linspace(0, count, -(-count // most) + 1).round().astype(int).tolist()
+    slices = math.ceil(count / most)
+    edges = np.linspace(0, count, slices + 1).round().astype(int).tolist()
     return [slice(*pair) for pair in zip(edges, edges[1:], strict=False)]

@@ -1,6 +1,6 @@
 """The transform of a Gaussian sector model, by Monte Carlo over its factors (Ishitani, equation 9).
 
-A scenario costs one table row per sector, however many names the book has.
+A scenario costs one table row per sector, however many obligors there are.
 """
 
 import math
@@ -19,9 +19,14 @@ from creditwave.transforms.sector_tables import EDGE, Sector
 
 _WIDTH = 64  # values of s per pass over a block of scenarios, so that the rows in use stay in cache
 _GROUP = 3  # sectors multiplied in registers
-_BLOCK = 2**13
-_TABLE_ENTRIES = 2**24
-_TINY = np.float32(1e-18)
+_BLOCK = 2**13  # scenarios per random stream and per task
+_TABLE_ENTRIES = 2**24  # nodes times values of s that are held at one time, to bound the memory
+_TINY = np.float32(1e-18)  # added to products, so that they are never subnormal, which is slow
+_ROWS_PER_TASK = 256  # of a table
+# The sectors share a budget of nodes, so that their tables stay in cache, within these limits each.
+_ALL_NODES = 2**16
+_FEWEST_NODES = 220
+_MOST_NODES = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,38 +47,42 @@ class SectorTransform:
     def of(
         cls, obligors: Obligors, scenarios: int, seed: int = 0, executor: Executor | None = None
     ) -> Self:
-        """Prepare a book of a Gaussian sector model that has something to lose."""
+        """The transform for a Gaussian sector model, of obligors that have something to lose."""
         obligors.require_fixed_single_loans("HaarWynn")
         assert obligors.sector is not None and obligors.nu is None
         size = obligors.loss / obligors.loss.sum()
-        level, slope = np.array([obligors.threshold, obligors.weights]) / obligors.idiosyncratic
+        level = obligors.threshold / obligors.idiosyncratic
+        slope = obligors.weights / obligors.idiosyncratic
         order = np.lexsort((-size, obligors.sector))
         used, starts = np.unique(obligors.sector[order], return_index=True)
-        most_nodes = max(2**16 // len(used), 220)
+        most_nodes = min(max(_ALL_NODES // len(used), _FEWEST_NODES), _MOST_NODES)
         sectors = [
-            Sector.of(size[names], level[names], slope[names], min(most_nodes, 4096))
-            for names in np.split(order, starts[1:])
+            Sector.of(size[members], level[members], slope[members], most_nodes)
+            for members in np.split(order, starts[1:])
         ]
-        pull = size * obligors.weights * np.exp(-(obligors.threshold**2) / 2)
+
+        # Rotate the independent normals, so that the expected loss grows fastest along the first.
+        sensitivity = size * obligors.weights * np.exp(-(obligors.threshold**2) / 2)
         root = obligors.root[used]
-        direction = np.bincount(obligors.sector, pull)[used] @ root
-        basis = np.linalg.qr(direction[:, None], mode="complete")[0]
+        direction = np.bincount(obligors.sector, sensitivity)[used] @ root
+        basis, _ = np.linalg.qr(direction[:, None], mode="complete")
         return cls(sectors, root @ basis, int(scenarios), int(seed), executor)
 
     def __call__(self, s: Array) -> Array:
         flat = np.asarray(s, complex).ravel()
         rows = sum(len(sector.nodes) for sector in self.sectors)
         batch = _WIDTH * max(_TABLE_ENTRIES // (_WIDTH * rows), 1)
-        parts = [self._mean(flat[first : first + batch]) for first in range(0, len(flat), batch)]
-        return np.concatenate(parts).reshape(np.shape(s))
+        means = [self._mean(flat[first : first + batch]) for first in range(0, len(flat), batch)]
+        return np.concatenate(means).reshape(np.shape(s))
 
     def _mean(self, s: Array) -> Array:
+        """Tabulate each sector at these s, and average the tables' product over the scenarios."""
         counts = np.array([len(sector.nodes) for sector in self.sectors])
         padded = np.pad(s, (0, -len(s) % _WIDTH), "edge")
         pieces = [
-            (index, slice(first, first + 256))
+            (index, slice(first, first + _ROWS_PER_TASK))
             for index, count in enumerate(counts)
-            for first in range(0, count, 256)
+            for first in range(0, count, _ROWS_PER_TASK)
         ]
         with Workers((self.sectors, padded), self.executor) as workers:
             ones = _packed(np.ones((1, len(padded)), complex))  # fills the last group of sectors
@@ -83,22 +92,22 @@ class SectorTransform:
         shared = table, counts, self.root, self.scenarios, self.seed
         with Workers(shared, self.executor) as workers:
             total = np.asarray(sum(workers.map(_block_sum, blocks, "Integrating")))
-        return (total[:, :_WIDTH] + 1j * total[:, _WIDTH:]).ravel()[: len(s)] / self.scenarios
+        sums = total[:, :_WIDTH] + 1j * total[:, _WIDTH:]
+        return sums.ravel()[: len(s)] / self.scenarios
 
 
 def draw_factors(root: Array, scenarios: int, seed: int, first: int) -> Array:
     """The sector factors of the block of scenarios that starts at `first`, one scenario a row."""
-    random, rank = (
-        np.random.default_rng([first, seed]),
-        np.arange(first, min(first + _BLOCK, scenarios)),
-    )
+    random = np.random.default_rng([first, seed])
+    rank = np.arange(first, min(first + _BLOCK, scenarios))
     normals = random.standard_normal((len(rank), root.shape[1]), np.float32)
-    normals[:, 0] = special.ndtri((rank + random.random(len(rank))) / scenarios).clip(-9, 9)
+    stratified = (rank + random.random(len(rank))) / scenarios
+    normals[:, 0] = special.ndtri(stratified).clip(-9, 9)  # finite even at a draw of 0 or 1
     return normals @ root.T.astype(np.float32)
 
 
 def _packed(values: Array) -> Array:
-    """(passes, rows, real parts then imaginary parts), in single precision.
+    """A table in single precision, with axes (pass, row, real parts then imaginary parts).
 
     Its rounding, 1e-7 and unbiased, lies far below the error of the sample.
     """
@@ -111,12 +120,14 @@ def _packed(values: Array) -> Array:
 def _aligned(shape: tuple[int, ...]) -> Array:
     """An empty table whose rows start on cache lines, which reads a third faster."""
     size = math.prod(shape)
-    space = np.empty(size + 16, np.float32)
-    return space[-space.ctypes.data % 64 // 4 :][:size].reshape(shape)
+    space = np.empty(size + 16, np.float32)  # a cache line has 64 bytes, or 16 numbers
+    start = -space.ctypes.data % 64 // 4
+    return space[start : start + size].reshape(shape)
 
 
 def _tabulate(shared: tuple[list[Sector], Array], piece: tuple[int, slice]) -> Array:
-    (sectors, s), (index, rows) = shared, piece
+    sectors, s = shared
+    index, rows = piece
     return _packed(sectors[index].table(s, rows))
 
 
@@ -127,8 +138,10 @@ def _block_sum(shared: tuple[Array, Array, Array, int, int], first: int) -> Arra
 
 @inline
 def _times(re: float, im: float, table: Array, row: int, k: int) -> tuple[float, float]:
-    a, b = table[row, k], table[row, k + _WIDTH]
-    return re * a + _TINY - im * b, re * b + _TINY + im * a  # never subnormal, which is slow
+    """The complex product of re + i im and a table's entry."""
+    a = table[row, k]
+    b = table[row, k + _WIDTH]
+    return re * a + _TINY - im * b, re * b + _TINY + im * a
 
 
 @kernel
@@ -137,25 +150,30 @@ def _sum_products(tables: Array, counts: Array, factors: Array) -> Array:
     wide_vectors()
     groups = -(-len(counts) // _GROUP)
     rows = np.full((len(factors), groups * _GROUP), tables.shape[1] - 1, np.uint32)
-    starts, last = np.cumsum(counts) - counts, counts - 1.0
+    starts = np.cumsum(counts) - counts
+    last = counts - 1.0
     for i in range(len(factors)):
         for j in range(len(counts)):
             place = (factors[i, j] + EDGE) * last[j] / (2 * EDGE)
             rows[i, j] = starts[j] + int(min(max(place, 0.0), last[j]) + 0.5)
 
-    total, product = np.zeros((len(tables), 2 * _WIDTH)), np.empty(2 * _WIDTH, np.float32)
-    for part in range(len(tables)):
-        table = tables[part]
+    total = np.zeros((len(tables), 2 * _WIDTH))
+    product = np.empty(2 * _WIDTH, np.float32)
+    for batch in range(len(tables)):
+        table = tables[batch]
         for i in range(len(factors)):
             for k in range(_WIDTH):
-                product[k], product[k + _WIDTH] = 1, 0
+                product[k] = 1
+                product[k + _WIDTH] = 0
             for group in range(groups):
                 j = _GROUP * group
-                first, second, third = rows[i, j], rows[i, j + 1], rows[i, j + 2]
+                first = rows[i, j]
+                second = rows[i, j + 1]
+                third = rows[i, j + 2]
                 for k in range(_WIDTH):
                     re, im = _times(product[k], product[k + _WIDTH], table, first, k)
                     re, im = _times(re, im, table, second, k)
                     product[k], product[k + _WIDTH] = _times(re, im, table, third, k)
             for k in range(2 * _WIDTH):
-                total[part, k] += product[k]
+                total[batch, k] += product[k]
     return total
