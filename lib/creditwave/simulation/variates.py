@@ -51,8 +51,9 @@ def beta(stream: Array, a: float, b: float) -> float:
 
     Below a shape of 1, G(a) = G(a + 1) U^(1 / a). That power may underflow, so it is taken in logs.
     """
-    gamma_b = _gamma(stream, b + 1 if b < 1 else b)
-    gamma_a = _gamma(stream, a + 1 if a < 1 else a)
+    # A shape below 1 is raised by 1. A branch here would compile to different rounding.
+    gamma_b = _gamma(stream, b + int(b < 1))
+    gamma_a = _gamma(stream, a + int(a < 1))
     odds = gamma_b / gamma_a
     if a < 1 or b < 1:
         exponent = math.log(_uniform(stream)) / b if b < 1 else 0.0
