@@ -16,11 +16,42 @@ MAX_SCENARIOS = 200_000_000
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the argument, the obligor and the remedy."""
+    """Input that cannot be used, or a request that the chosen method cannot meet.
+
+    The message names the argument, the obligor if one is at fault, and the remedy. It is a kind of
+    `ValueError`.
+
+    Examples
+    --------
+    >>> import creditwave as cw
+    >>> try:
+    ...     cw.Portfolio([100, 200], pd=8)
+    ... except cw.InputError as error:
+    ...     print(error)
+    pd is 8; give a fraction from 0 to 1 (8% is 0.08)
+    """
 
 
 class AccuracyWarning(UserWarning):
-    """A result came back, but less accurate than its method promises."""
+    """A result came back, but it is less accurate than its method promises.
+
+    The message says what fell short and which setting to change. A program that must not go on
+    with such a result can turn the warning into an error.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import creditwave as cw
+    >>> book = cw.Portfolio([100, 200], pd=0.01)
+    >>> model = cw.FactorModel.one_factor(0.2)
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", cw.AccuracyWarning)
+    ...     try:
+    ...         cw.risk(book, model, method=cw.MonteCarlo(100))
+    ...     except cw.AccuracyWarning as warning:
+    ...         print(warning)
+    100 scenarios are too few to bound the VaR at alpha=0.999; give at least 3,688
+    """
 
 
 class ObligorError(InputError):

@@ -37,14 +37,18 @@ def stress(
     model, so every method works on it. It describes the same year: a 99.9% VaR under a 1% stress
     is a far rarer event than either.
 
-    Let $z$ be the values of the $m$ stressed factors and $C$ their correlation matrix. An obligor
-    with default threshold $t$ has covariances $c$ with them. Its threshold becomes
+    Let $y$ be the values of the $q$ stressed factors, $C$ their correlation matrix, and $v_n$
+    obligor $n$'s covariances with them. By the conditional distribution of a normal vector, its
+    default threshold $c_n$ becomes
 
-    $$u = \frac{t - c^\top C^{-1} z}{\sqrt{1 - c^\top C^{-1} c}},$$
+    $$u_n = \frac{c_n - v_n^\top C^{-1} y}{\sqrt{1 - v_n^\top C^{-1} v_n}},$$
 
-    and its PD becomes $\Phi(u)$. Under the t copula the factors are t distributed too, and the PD
-    becomes $T_{\nu + m}\big(u \sqrt{(\nu + m) / (\nu + z^\top C^{-1} z)}\big)$. The new model has
-    $\nu + m$ degrees of freedom. Under the LGD link, PD x LGD moves as a PD does.
+    and its PD becomes $\Phi(u_n)$. Under the t copula the factors are t distributed too. The new
+    model then has $\nu + q$ degrees of freedom, and the PD becomes
+
+    $$T_{\nu + q}\Big(u_n \sqrt{\frac{\nu + q}{\nu + y^\top C^{-1} y}}\Big).$$
+
+    Under the LGD link, PD x LGD moves as a PD does.
 
     Parameters
     ----------
@@ -55,13 +59,18 @@ def stress(
         with positive loadings. A factor goes by its name, or by its position from 0. The factor
         of a one-factor model is called "economy".
 
+    Returns
+    -------
+    tuple of Portfolio and FactorModel
+        The portfolio with its stressed PDs and LGDs, and the model of the remaining risk.
+
     Examples
     --------
     >>> import creditwave as cw
     >>> book = cw.Portfolio([100, 200], pd=0.01)
     >>> stressed, _ = cw.stress(book, cw.FactorModel.one_factor(0.2), {"economy": 0.001})
-    >>> stressed.pd.round(4)
-    array([0.1455, 0.1455])
+    >>> stressed.pd.round(4).tolist()
+    [0.1455, 0.1455]
     """
     obligors = Obligors.of(book, model)
     condition = _in_independent_factors(model, quantiles)

@@ -18,13 +18,35 @@ _MAX_VARIANCE = 1 - 1e-12  # of the systematic part; the conditional PD divides 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class FactorModel:
-    """How defaults depend on each other. Build one with a class method below.
+    r"""How the obligors' defaults depend on each other. Build one with a class method below.
 
-    `nu=None` is the Gaussian copula; a number is the t copula, whose one chi-square variable all
-    obligors share. `repair=True` replaces a correlation matrix that is not positive semi-definite
-    by the nearest one that is. `lgd_link="frye-jacobs"` lets each mean LGD rise with the default
-    rate, and keeps the expected loss. `factor_names` holds the labels of the correlation matrix or
-    of the loadings' columns, or None if the factors have only their positions.
+    Obligor $n$ defaults if its asset return $X_n$ falls below a threshold $c_n$, which its PD
+    sets. The return is
+
+    $$X_n = \sqrt{\nu / V}\,(a_n^\top Y + b_n \varepsilon_n).$$
+
+    All obligors share the standard normal factors $Y$, on which $a_n$ are the loadings. The
+    idiosyncratic risk $\varepsilon_n$ is an independent standard normal, and
+    $b_n = \sqrt{1 - \lvert a_n \rvert^2}$. In the t copula all share one more variable $V$, which
+    is chi-square with $\nu$ degrees of freedom. In the Gaussian copula $\sqrt{\nu / V}$ is 1. See
+    Colldeforns-Papiol et al., sections 2.1 and 2.3, equations 4 and 13.
+
+    Attributes
+    ----------
+    nu
+        The t copula's degrees of freedom, above 0.5, or None for the Gaussian copula.
+    lgd_link
+        None, or "frye-jacobs", which lets each mean LGD rise with the default rate and keeps the
+        expected loss (Frye and Jacobs, 2012).
+    factor_names
+        The labels of the correlation matrix or of the loadings' columns, or None if the factors
+        have only their positions.
+
+    Examples
+    --------
+    >>> import creditwave as cw
+    >>> cw.FactorModel.one_factor(0.2, nu=5)
+    FactorModel(1 factor, t copula with nu = 5)
     """
 
     # With sectors, obligor n's loadings on independent factors are _weights[n] * _root[_sector[n]].
@@ -50,7 +72,25 @@ class FactorModel:
     def one_factor(
         cls, rho: ArrayLike, nu: float | None = None, *, lgd_link: str | None = None
     ) -> Self:
-        """One common factor. `rho` is the asset correlation, a scalar or one per obligor."""
+        r"""A model with one common factor, which is called "economy".
+
+        In the Gaussian copula (Colldeforns-Papiol et al., section 1.1, equation 2),
+
+        $$X_n = \sqrt{\rho}\,Y + \sqrt{1 - \rho}\,\varepsilon_n.$$
+
+        Parameters
+        ----------
+        rho
+            The asset correlation, at least 0 and below 1: a scalar, or one per obligor.
+        nu, lgd_link
+            As in the class's attributes.
+
+        Examples
+        --------
+        >>> import creditwave as cw
+        >>> cw.FactorModel.one_factor([0.12, 0.24])
+        FactorModel(1 factor, Gaussian copula)
+        """
         return cls(_loading(rho), np.array(0), np.ones((1, 1)), nu, lgd_link, (ECONOMY,))
 
     @classmethod
@@ -63,9 +103,29 @@ class FactorModel:
         repair: bool = False,
         lgd_link: str | None = None,
     ) -> Self:
-        """An (obligors, factors) matrix of loadings on factors with the given correlation.
+        r"""A model in which every obligor may load on every factor.
 
-        Two DataFrames are matched by label.
+        If the factors have the correlation matrix $C$, an obligor's systematic variance is
+        $a_n^\top C a_n$. It must be below 1, and idiosyncratic risk makes up the rest.
+
+        Parameters
+        ----------
+        loadings
+            A matrix with a row $a_n$ for each obligor and a column for each factor.
+        correlation
+            The factors' correlation matrix; by default they are independent. If both matrices are
+            DataFrames, they are matched by label.
+        nu, lgd_link
+            As in the class's attributes.
+        repair
+            Whether to replace a correlation matrix that is not positive semi-definite by the
+            nearest one that is.
+
+        Examples
+        --------
+        >>> import creditwave as cw
+        >>> cw.FactorModel.from_loadings([[0.3, 0.1], [0.2, 0.4], [0.0, 0.5]])
+        FactorModel(2 factors, Gaussian copula)
         """
         weights = numbers("loadings", loadings, ndim=2)
         if weights.ndim != 2 or weights.size == 0:
@@ -111,9 +171,35 @@ class FactorModel:
         repair: bool = False,
         lgd_link: str | None = None,
     ) -> Self:
-        """One factor per sector, with asset correlation `rho` (a scalar or one per obligor).
+        r"""A model with one factor per sector, in which each obligor follows its own sector's.
 
-        `sector` holds labels of the DataFrame `correlation`, or its positions from 0.
+        With $Y_{S(n)}$ the factor of obligor $n$'s sector, the Gaussian copula has
+
+        $$X_n = \sqrt{\rho}\,Y_{S(n)} + \sqrt{1 - \rho}\,\varepsilon_n.$$
+
+        This is the model of Ishitani's examples (section 8, equation 10).
+
+        Parameters
+        ----------
+        sector
+            Each obligor's sector: a label of the DataFrame `correlation`, or a position from 0.
+        rho
+            The asset correlation within a sector: a scalar, or one per obligor.
+        correlation
+            The correlation matrix of the sectors' factors.
+        nu, lgd_link
+            As in the class's attributes.
+        repair
+            As for `from_loadings`.
+
+        Examples
+        --------
+        >>> import creditwave as cw
+        >>> model = cw.FactorModel.from_sectors([0, 0, 1], 0.2, [[1, 0.5], [0.5, 1]])
+        >>> model
+        FactorModel(2 sectors, Gaussian copula)
+        >>> model.factors, model.factor_correlation.round(2).tolist()
+        (2, [[1.0, 0.5], [0.5, 1.0]])
         """
         root, labels = _root(correlation, repair)
         index = _positions(sector, labels, len(root))
@@ -128,7 +214,7 @@ class FactorModel:
 
     @property
     def factors(self) -> int:
-        """The number of independent normal factors."""
+        """The number $d$ of independent normal factors."""
         return int(self._root.shape[1])
 
     @property

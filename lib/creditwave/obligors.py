@@ -14,34 +14,70 @@ from creditwave.thresholds import default_threshold
 
 @dataclass(frozen=True, eq=False)
 class Obligors:
-    """Given standard normal factors Y and s = sqrt(V / nu), defaults are independent with
+    r"""A portfolio joined to its model, as the plain arrays that every method starts from.
 
-        p_n = Phi((s c_n - a_n . Y) / b_n)        (Colldeforns-Papiol et al., equation 14)
+    Build one with `Obligors.of`. Given the factors $Y = y$ and the t copula's $V = v$, defaults are
+    independent, with the conditional PD
 
-    and s = 1 in the Gaussian copula. In sector models, the one-factor model among them,
-    a_n = weights[n] * root[sector[n]]; otherwise `sector` is None and a_n = weights[n].
+    $$p_n = \Phi\Big(\frac{\sqrt{v / \nu}\,c_n - a_n^\top y}{b_n}\Big).$$
 
-    A row stands for `count` equal obligors, which share its `loss`. `lgd`, `dispersion` and `count`
-    may be read-only views of a single value.
+    In the Gaussian copula $\sqrt{v / \nu}$ is 1. See Colldeforns-Papiol et al., section 2.3,
+    equation 14. Each array has a row for each row of the portfolio.
+
+    Attributes
+    ----------
+    loss
+        $w_n$: the whole row's exposure times its mean LGD, in the portfolio's unit.
+    pd
+        $P_n$, the probability of default.
+    threshold
+        $c_n$. It is infinite for a PD of 0 or 1.
+    idiosyncratic
+        $b_n$, the loading on the idiosyncratic risk.
+    weights, sector, root
+        The loadings in compact form. In sector models, the one-factor model among them, $a_n$ is
+        ``weights[n] * root[sector[n]]``. Otherwise `sector` is None, and $a_n$ is ``weights[n]``.
+    nu
+        The t copula's degrees of freedom, or None.
+    lgd
+        The mean LGD. Like the next two, it may be a read-only view of a single value.
+    dispersion
+        The LGD's variance divided by ``lgd * (1 - lgd)``; 0 unless it is beta distributed.
+    count
+        The number of equal obligors that the row stands for. They share its `loss`.
+    loss_threshold
+        The threshold at a PD of PD x LGD; None without the LGD link.
+    names
+        The obligors' names, for messages, or None.
+
+    Examples
+    --------
+    >>> import creditwave as cw
+    >>> book = cw.Portfolio([100, 200], pd=[0.01, 0.05], lgd=0.5)
+    >>> obligors = Obligors.of(book, cw.FactorModel.one_factor(0.25))
+    >>> obligors.loss.tolist(), obligors.threshold.round(3).tolist()
+    ([50.0, 100.0], [-2.326, -1.645])
+    >>> obligors.loadings.tolist()
+    [[0.5], [0.5]]
     """
 
-    loss: Array  # the whole row's exposure times its mean LGD, in the portfolio's unit
+    loss: Array
     pd: Array
-    threshold: Array  # c_n; -inf and +inf for a PD of 0 and 1
-    idiosyncratic: Array  # b_n
+    threshold: Array
+    idiosyncratic: Array
     weights: Array
     sector: Array | None
     root: Array
     nu: float | None
-    lgd: Array  # the mean
-    dispersion: Array  # the LGD's variance over lgd (1 - lgd); 0 where it is not beta distributed
+    lgd: Array
+    dispersion: Array
     count: Array
-    loss_threshold: Array | None  # the threshold at a PD of PD x LGD; None without the link
-    names: Array | None = None  # for messages
+    loss_threshold: Array | None
+    names: Array | None = None
 
     @classmethod
     def of(cls, book: Portfolio, model: FactorModel) -> Self:
-        """Check that the two belong together, and join them."""
+        """Join a `Portfolio` and a `FactorModel`, after checking that they have the same rows."""
         if not isinstance(book, Portfolio):
             raise InputError(f"book is a {type(book).__name__}; give a cw.Portfolio")
         if not isinstance(model, FactorModel):
@@ -91,7 +127,7 @@ class Obligors:
 
     @property
     def loadings(self) -> Array:
-        """The (obligors, factors) matrix of the a_n."""
+        """The matrix with a row $a_n$ for each obligor, and a column per independent factor."""
         if self.sector is None:
             return self.weights
         return self.weights[:, None] * self.root[self.sector]
@@ -103,7 +139,7 @@ class Obligors:
 
     @property
     def linked(self) -> Array:
-        """Whose mean LGD moves with the factors. An LGD of 0 or 1 never does."""
+        """For each row, whether its mean LGD moves with the factors. One of 0 or 1 never does."""
         if self.loss_threshold is None:
             return np.zeros(len(self), bool)
         follows_factors = (self.idiosyncratic < 1) | (self.nu is not None)
@@ -111,7 +147,7 @@ class Obligors:
 
     @property
     def random_lgd(self) -> Array:
-        """Whose LGD is beta distributed, linked, or both."""
+        """For each row, whether its LGD is beta distributed, linked to the factors, or both."""
         return (self.dispersion > 0) | self.linked
 
     @property
@@ -122,7 +158,7 @@ class Obligors:
 
     @property
     def uncertain(self) -> Array:
-        """Whose loss is not known beforehand. The others add `certain_loss` to every scenario."""
+        """For each row, whether its loss is random. The others always lose `certain_loss`."""
         can_lose = (self.loss > 0) & (self.pd > 0)
         return can_lose & ((self.pd < 1) | self.random_lgd)
 
@@ -133,7 +169,7 @@ class Obligors:
         return np.where(is_certain, self.loss, 0.0)
 
     def require_fixed_single_loans(self, method: str) -> None:
-        """Refuse, on behalf of a method that knows neither random LGDs nor pools."""
+        """Raise an `InputError` in the name of `method` if there are random LGDs or pools."""
         for assumed, setting, present in (
             ("a fixed LGD", "lgd_sd", self.dispersion > 0),
             ("a fixed LGD", "lgd_link", self.linked),
@@ -152,7 +188,7 @@ class Obligors:
         return replace(self, loss=loss, lgd=ones, dispersion=0 * ones, loss_threshold=None)
 
     def take(self, index: Array | slice) -> Self:
-        """Some of the obligors, without their names."""
+        """The rows that `index` selects, without their names."""
         loss = self.loss[index]
         return replace(
             self,

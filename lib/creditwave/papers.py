@@ -52,20 +52,41 @@ LEITAO = {"P1": (10_000, 0.08, 0.15), "P2": (25_000, 0.05, 0.12), "scale": (20, 
 
 
 def power_law(size: int) -> Array:
-    """Exposures C / j that sum to 1."""
+    """Exposures in proportion to $1 / n$, for $n$ from 1 to `size`, that add up to 1.
+
+    Examples
+    --------
+    >>> power_law(3).round(3).tolist()
+    [0.545, 0.273, 0.182]
+    """
     exposure = 1 / np.arange(1, size + 1)
     return exposure / exposure.sum()
 
 
 def common_correlation(value: float = COMMON_CORRELATION) -> Array:
-    """A matrix of the 33 sectors with one correlation between every pair."""
+    """A correlation matrix of Ishitani's 33 sectors, with `value` between every pair.
+
+    The paper does not give its matrix. The default is our stand-in: the common correlation, to two
+    digits, at which its portfolio P6 has the published VaR.
+
+    Examples
+    --------
+    >>> common_correlation()[0, :3].tolist()
+    [1.0, 0.47, 0.47]
+    """
     return np.where(np.eye(SECTORS, dtype=bool), 1.0, value)
 
 
 def topix_correlation() -> "DataFrame":
-    """The 33 Tokyo sectors' correlations for 2007-2011, from the sector indices.
+    """The correlations of the 33 Tokyo sector indices from 2007 to 2011, as a DataFrame.
 
-    They are the data that Ishitani names; docs/methods/ishitani.md has their source and our doubts.
+    These are the data that Ishitani names. The page docs/methods/ishitani.md gives their source,
+    and says why they may differ from the paper's.
+
+    Examples
+    --------
+    >>> topix_correlation().shape
+    (33, 33)
     """
     from pandas import read_csv
 
@@ -75,7 +96,26 @@ def topix_correlation() -> "DataFrame":
 
 
 def ishitani(name: str, correlation: ArrayLike | None = None) -> Case:
-    """P1 to P8 of section 8, with the common stand-in unless a 33 by 33 matrix is given."""
+    """A portfolio of Ishitani (2012), section 8, and its model of 33 sectors.
+
+    Parameters
+    ----------
+    name
+        "P1" to "P8".
+    correlation
+        The sectors' 33 by 33 correlation matrix; by default `common_correlation()`.
+
+    Returns
+    -------
+    tuple of Portfolio and FactorModel
+        The exposures add up to 1.
+
+    Examples
+    --------
+    >>> book, model = ishitani("P1")
+    >>> len(book), model
+    (1000, FactorModel(33 sectors, Gaussian copula))
+    """
     size, rho = ISHITANI[_known(name, ISHITANI)]
     matrix = common_correlation() if correlation is None else np.asarray(correlation)
     if matrix.shape != (SECTORS, SECTORS):
@@ -87,10 +127,27 @@ def ishitani(name: str, correlation: ArrayLike | None = None) -> Case:
 
 
 def colldeforns(name: str, nu: float | None = None, seed: int = 1) -> Case:
-    """P1 to P5 of Table 1, or "inversion" for the book of section 4.3.
+    """A portfolio of Colldeforns-Papiol et al. (2019), and its model.
 
-    `nu` replaces the paper's degrees of freedom. The loadings of P3 to P5 were random and not
-    printed; `seed` draws ours.
+    Parameters
+    ----------
+    name
+        "P1" to "P5" of Table 1, or "inversion" for the portfolio of section 4.3.
+    nu
+        Degrees of freedom of a t copula, to replace the paper's choice.
+    seed
+        The seed of the loadings of P3 to P5. The paper drew them at random and does not give them.
+
+    Returns
+    -------
+    tuple of Portfolio and FactorModel
+        The exposures add up to 1.
+
+    Examples
+    --------
+    >>> book, model = colldeforns("P5")
+    >>> len(book), model
+    (100, FactorModel(5 factors, t copula with nu = 7))
     """
     if _known(name, [*COLLDEFORNS, "inversion"]) == "inversion":
         exposure = np.r_[50.0, 50.0, np.ones(48)]
@@ -106,9 +163,30 @@ def colldeforns(name: str, nu: float | None = None, seed: int = 1) -> Case:
 
 
 def leitao(name: str, factors: int = 1, nu: float | None = None, seed: int = 1) -> Case:
-    """P1 or P2 of Table 2, or "scale" for the book of section 3.4.
+    r"""A portfolio of Leitao and Ortiz-Gracia (2020), and its model.
 
-    Section 4.2 draws loadings on (0, 1), which breaks a'a < 1; ours are on (0, 1 / sqrt(factors)).
+    Parameters
+    ----------
+    name
+        "P1" or "P2" of Table 2, or "scale" for the portfolio of section 3.4.
+    factors
+        The number $d$ of factors. With more than one, the loadings are random. Section 4.2 draws
+        them between 0 and 1, which breaks $\lvert a_n \rvert < 1$; ours end at $1 / \sqrt d$.
+    nu
+        Degrees of freedom of a t copula, or None for the Gaussian copula.
+    seed
+        The seed of the random loadings.
+
+    Returns
+    -------
+    tuple of Portfolio and FactorModel
+        The exposures add up to 1.
+
+    Examples
+    --------
+    >>> book, model = leitao("P1")
+    >>> len(book), model
+    (10000, FactorModel(1 factor, Gaussian copula))
     """
     size, pd, rho = LEITAO[_known(name, LEITAO)]
     book = Portfolio(power_law(size), pd)

@@ -56,7 +56,23 @@ def styled() -> AbstractContextManager[None]:
 
 
 def tail_axes(ax: Axes, unit: str = "share of exposure") -> None:
-    """Label a plot of tail probabilities, and put them on a log axis."""
+    r"""Label a plot of tail probabilities $\mathrm P(L > x)$, and put them on a log axis.
+
+    Parameters
+    ----------
+    ax
+        The matplotlib axes to change.
+    unit
+        The unit of the loss, for the label of the horizontal axis.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> ax = Figure().subplots()
+    >>> tail_axes(ax, "EUR")
+    >>> ax.get_xlabel(), ax.get_yscale()
+    ('Loss x (EUR)', 'log')
+    """
     ax.set(yscale="log", xlabel=f"Loss x ({unit})", ylabel="P(L > x)")
 
 

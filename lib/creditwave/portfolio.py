@@ -14,13 +14,43 @@ _MAX_EXPOSURE = 1e100  # beyond any real amount, and its square does not overflo
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class Portfolio:
-    """Obligors with an exposure, a probability of default (PD) and a loss given default (LGD).
+    r"""Obligors with an exposure, a probability of default (PD) and a loss given default (LGD).
 
-    Each is an array, or a scalar that holds for all. PD and LGD are fractions; exposures are in
-    any unit, and results come back in it. `groups` maps a column name to one label per obligor.
+    Obligor $n$ loses $w_n$, its exposure times its LGD, if it defaults. With $D_n$ equal to 1 if it
+    does and 0 if not, the portfolio loses
 
-    With `lgd_sd` above 0 the LGD is beta distributed, with mean `lgd` and that standard deviation.
-    A row with a `count` of k is a pool: k equal obligors that share its exposure.
+    $$L = \sum_{n=1}^N w_n D_n.$$
+
+    See Colldeforns-Papiol et al., section 1.1, equation 1. Each numeric argument is an array with
+    one value per obligor, or a scalar that holds for all. It is kept as a read-only array, in the
+    attribute of the same name.
+
+    Parameters
+    ----------
+    exposure
+        What each obligor owes at default, in any unit. Results come back in that unit.
+    pd
+        The probability of default $P_n$, as a fraction.
+    lgd
+        The share of the exposure that is lost at default, or its mean if it is random.
+    names
+        A name for each obligor, for tables and messages.
+    groups
+        A mapping from a column's name, such as "region", to one label per obligor. The labels
+        appear in `Result.to_frame`, and do not affect the risk.
+    lgd_sd
+        The LGD's standard deviation. Above 0, the LGD is beta distributed.
+    count
+        The number of equal obligors that share a row's exposure. Above 1, the row is a pool.
+
+    Examples
+    --------
+    >>> import creditwave as cw
+    >>> book = cw.Portfolio([100, 250, 80], pd=[0.01, 0.02, 0.05], lgd=0.5)
+    >>> book
+    Portfolio(3 obligors, exposure 430, expected loss 5)
+    >>> book.loss_at_default.tolist()
+    [50.0, 125.0, 40.0]
     """
 
     exposure: Array
@@ -89,12 +119,12 @@ class Portfolio:
 
     @property
     def loss_at_default(self) -> Array:
-        """Exposure times (mean) LGD, per row."""
+        """$w_n$: each row's exposure times its mean LGD."""
         return self.exposure * self.lgd
 
     @property
     def expected_loss(self) -> float:
-        """The mean loss, which no model changes."""
+        r"""The mean loss $\sum_n w_n P_n$, which is the same under every model."""
         return float(np.sum(self.loss_at_default * self.pd))
 
 

@@ -37,7 +37,7 @@ class Curve:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Estimate:
-    """A method's findings, in the book's unit. What a method does not give is None."""
+    """What a method finds, in the portfolio's unit. `Result` describes the fields."""
 
     var: float
     es: float | None
@@ -52,7 +52,18 @@ class Estimate:
     details: Mapping[str, Any] = field(default_factory=dict)  # diagnostics; keys may change
 
     def tail(self, x: ArrayLike) -> Any:
-        """P(L > x): a float for a scalar, an array for an array."""
+        r"""The probability $\mathrm P(L > x)$ that the loss exceeds $x$.
+
+        Parameters
+        ----------
+        x
+            A loss in the portfolio's unit, or an array of them.
+
+        Returns
+        -------
+        float or array
+            A float for a scalar, and an array of the same shape for an array.
+        """
         losses = numbers("x", x, ndim=2)
         if np.isnan(losses).any():
             raise InputError("x holds a NaN; give losses in the portfolio's unit")
@@ -77,7 +88,40 @@ def book_columns(book: Portfolio) -> dict[str, Array]:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result(Estimate):
-    """VaR, ES and contributions in the book's unit. Errors are half-widths of 95% intervals."""
+    r"""What `risk` returns: VaR, ES and contributions, in the portfolio's unit.
+
+    Each error is the half-width of a 95% interval. What the method does not give, or was not asked
+    for, is None. The call ``result.tail(x)`` gives $\mathrm P(L > x)$, for one loss or an array.
+
+    Attributes
+    ----------
+    var, es
+        The value at risk and the expected shortfall, as `risk` defines them.
+    var_error, es_error
+        Their errors.
+    var_contributions, es_contributions
+        Arrays of $\mathrm{VaRC}_n$ and $\mathrm{ESC}_n$, in the portfolio's order.
+    var_contribution_errors, es_contribution_errors
+        Arrays of their errors.
+    curve
+        The function behind `tail`, which takes a flat array and checks nothing.
+    notes
+        Sentences on what a reader of these numbers should know.
+    details
+        The method's diagnostics, by name. The names may change between releases.
+    book, alpha, method
+        The portfolio, the confidence level and the method that gave the result.
+
+    Examples
+    --------
+    >>> import creditwave as cw
+    >>> book = cw.Portfolio([100, 250, 80], pd=0.02)
+    >>> result = cw.risk(book, cw.FactorModel.one_factor(0.2), alpha=0.99)
+    >>> round(result.var - result.expected_loss, 1)  # the capital
+    241.4
+    >>> round(result.tail(200), 3)  # only the largest loan loses that much
+    0.02
+    """
 
     book: Portfolio
     alpha: float
@@ -85,11 +129,25 @@ class Result(Estimate):
 
     @property
     def expected_loss(self) -> float:
-        """The book's mean loss."""
+        """The portfolio's mean loss."""
         return self.book.expected_loss
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row per obligor or pool, in the book's order, with contributions and errors if any."""
+        """A table with a row for each obligor or pool, in the portfolio's order.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The groups, the inputs and the expected loss, with any contributions and their errors.
+
+        Examples
+        --------
+        >>> import creditwave as cw
+        >>> book = cw.Portfolio([100, 250], pd=0.02, names=["Ash", "Beech"])
+        >>> result = cw.risk(book, cw.FactorModel.one_factor(0.2), 0.99, contributions=True)
+        >>> round(float(result.to_frame().loc["Beech", "var_contribution"]))
+        250
+        """
         import pandas as pd
 
         book = self.book
@@ -109,7 +167,27 @@ class Result(Estimate):
         return frame.rename_axis("obligor" if book.names is None else "name")
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":
-        """The tail of the loss distribution, with VaR and ES marked."""
+        r"""Draw the tail $\mathrm P(L > x)$ on a log axis, with the VaR and the ES marked.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default those of a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the axes.
+
+        Examples
+        --------
+        >>> from matplotlib.figure import Figure
+        >>> import creditwave as cw
+        >>> result = cw.risk(cw.Portfolio([100, 250], 0.02), cw.FactorModel.one_factor(0.2))
+        >>> figure = result.plot(Figure().subplots())
+        >>> figure.axes[0].get_ylabel()
+        'P(L > x)'
+        """
         from creditwave import plots
 
         end = _PLOT_RANGE * max(self.es or 0, self.var)

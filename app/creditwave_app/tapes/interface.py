@@ -59,31 +59,67 @@ def read_portfolio(
     save_reading: str | Path | None = None,
     accept: Sequence[str] = (),
 ) -> Portfolio:
-    """The portfolio in a file (CSV, xlsx, xls, Parquet or JSON, packed or not) or in a DataFrame.
+    """Read a portfolio from a file or a DataFrame.
 
-    Rows with one id become one obligor, and columns without a role become `groups`. Where the file
-    may be meant in two ways, a warning or a refusal names the keyword that settles it.
+    Each column's role is inferred from its header and its cells. Rows with one id become one
+    obligor, and columns without a role become `groups`. Where the file may be meant in two ways, a
+    warning or an error names the keyword that settles it. Most files need no keyword.
 
-    :param reading: a saved reading, which says how the files are meant, so that nothing is guessed.
-        The other keywords override it.
-    :param save_reading: where to write how the files were read, as TOML.
-    :param accept: the codes of warnings that have been looked into. They become notes.
-    :param ratings: the PD of each rating, as a file, DataFrame, Series or dict.
-    :param columns: headers by role, such as {"exposure": "Drawn"}; None gives a role to no column.
-    :param no_header: the file has no header row, and `columns` gives positions from 1.
-    :param pd, lgd, lgd_sd, ccf: one value for all rows.
-    :param where: the label, or list of labels, that a column must have for a row to count.
-    :param percent: headers of columns in which 8 means 8%.
-    :param units: by header, "percent", "permille", "bp" or "fraction".
-    :param skip_rows, keep_rows: rows to leave out, or to read as obligors: numbers, or ranges
-        such as "7-9". Like `last_row` they belong to one file, and are not saved.
-    :param last_row: "total" or "obligor", where it could be either.
-    :param sheet: a workbook's sheet, where several could hold the portfolio.
-    :param encoding: the code page of a file that is not Unicode, Windows-1252 or Shift-JIS.
-    :param decimal: "." or ",", where nothing shows what 1,234 means.
-    :param unrated_pd: the PD of rows whose rating is NR or empty.
-    :param ratings_column, ratings_unit, ratings_sheet: where the rating table has its PDs.
-    :param ratings_lgd: the rating table's column of LGDs, to take each row's LGD from there.
+    Parameters
+    ----------
+    source
+        A DataFrame, or the path of a CSV, xlsx, xls, Parquet or JSON file, compressed or not.
+    ratings
+        The PD of each rating, as a file, DataFrame, Series or dict.
+    columns
+        Headers by role, such as ``{"exposure": "Drawn"}``. None gives a role to no column.
+    percent
+        The headers of columns in which 8 means 8%.
+    last_row
+        "total" or "obligor", where the last row could be either.
+    sheet
+        The workbook's sheet, where several could hold the portfolio.
+    encoding
+        The code page of a file that is not Unicode, Windows-1252 or Shift-JIS.
+    decimal
+        "." or ",", where nothing shows what 1,234 means.
+    pd, lgd, lgd_sd, ccf
+        One PD, LGD, standard deviation of the LGD, or credit conversion factor for all rows.
+    where
+        By header, the label or list of labels that a row must have in order to count.
+    units
+        By header, "percent", "permille", "bp" or "fraction".
+    skip_rows, keep_rows
+        Rows to leave out, and rows to read as obligors: numbers, or ranges such as "7-9". Like
+        `last_row` they belong to one file, and are not saved.
+    unrated_pd
+        The PD of rows whose rating is NR or empty.
+    ratings_column, ratings_unit, ratings_sheet
+        The column, unit and sheet in which the table of ratings has its PDs.
+    ratings_lgd
+        That table's column of LGDs, if each row's LGD is to come from there.
+    no_header
+        Whether the file lacks a header row. `columns` then gives positions from 1.
+    reading
+        The path of a saved reading, which says how the files are meant, so that nothing is
+        guessed. The other keywords override it.
+    save_reading
+        The path at which to save how the files were read, as TOML.
+    accept
+        The codes of warnings that have been looked into. They are logged as notes instead.
+
+    Returns
+    -------
+    Portfolio
+        One row for each obligor or pool.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import creditwave as cw
+    >>> loans = pd.DataFrame({"Exposure": [100, 250], "PD": ["1%", "2%"], "LGD": [0.4, 0.5]})
+    >>> cw.read_portfolio(loans)
+    Portfolio(2 obligors, exposure 350, expected loss 2.9)
     """
     keywords = dict(locals())
     del keywords["source"]
@@ -103,21 +139,45 @@ def read_portfolio_and_model(
     asset_class: str | None = None,
     **keywords: Any,
 ) -> tuple[Portfolio, FactorModel]:
-    """The portfolio, and the model that the command would give it.
+    """Read a portfolio, and build the model that the `creditwave` command would give it.
 
-    It takes every keyword of `read_portfolio` too. The model rests on the columns of loadings if
-    there are any, and else on `rho`.
+    The model rests on the file's columns of loadings if there are any, and otherwise on `rho`.
 
-    :param rho: an asset correlation, "basel" for the IRB formulas, or by default the column.
-    :param asset_class: with "basel", the class of all rows: "corporate", "mortgage", "revolving"
-        or "other-retail".
-    :param correlation: a labelled file or DataFrame for the sectors or the loadings.
-    :param correlation_kind: "matrix" (the default), or the index "levels" or "returns" to estimate
-        it from.
-    :param correlation_sheet: its sheet, where several could hold it.
-    :param repair: take the nearest valid matrix.
-    :param nu: the degrees of freedom of a t copula.
-    :param lgd_link: "frye-jacobs" lets the LGD rise with the default rate.
+    Parameters
+    ----------
+    source
+        As for `read_portfolio`, all of whose keywords are accepted too.
+    rho
+        An asset correlation, or "basel" for the IRB formulas; by default the file's column.
+    nu
+        The degrees of freedom of a t copula; by default the copula is Gaussian.
+    correlation
+        A labelled file or DataFrame with the correlations of the sectors or of the factors.
+    correlation_kind
+        "matrix", the default; or "levels" or "returns" of indices from which to estimate it.
+    correlation_sheet
+        Its sheet, where several could hold it.
+    repair
+        Whether to replace an invalid correlation matrix by the nearest valid one.
+    lgd_link
+        "frye-jacobs" lets the LGD rise with the default rate.
+    asset_class
+        With "basel", the class of all rows: "corporate", "mortgage", "revolving" or
+        "other-retail".
+
+    Returns
+    -------
+    tuple of Portfolio and FactorModel
+        The first two arguments of `risk`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import creditwave as cw
+    >>> loans = pd.DataFrame({"Exposure": [100, 250], "PD": ["1%", "2%"], "LGD": [0.4, 0.5]})
+    >>> book, model = cw.read_portfolio_and_model(loans, rho=0.2, nu=8)
+    >>> model
+    FactorModel(1 factor, t copula with nu = 8)
     """
     of_the_model = dict(locals())
     del of_the_model["source"], of_the_model["keywords"]

@@ -16,11 +16,47 @@ from creditwave.simulation.limits import Limits
 def allocate(
     scenario_losses: Any, alpha: float = 0.999, method: str = "averages", margin: float = 0.0
 ) -> Estimate:
-    """VaR, ES and contributions from a (scenarios, obligors) matrix of losses, dense or sparse.
+    r"""VaR, ES and contributions from losses that any program has simulated.
 
-    Scenarios are equally likely; a gain is a negative loss. The contributions of "averages" add up
-    to VaR and ES, and each has the half-width of a 95% interval. "shannon" is the estimator of
-    Leitao and Ortiz-Gracia, whose sums are noisy; `margin` is its setting, as in `WaveletDensity`.
+    The default estimator replaces the conditional means that define the contributions (Leitao and
+    Ortiz-Gracia, section 2.2, equations 10 and 11) by averages over scenarios. With $L_n^{(j)}$
+    obligor $n$'s loss in scenario $j$,
+
+    $$\mathrm{ESC}_n = \frac{1}{K (1 - \alpha)} \sum_{j \text{ in the tail}} L_n^{(j)}.$$
+
+    The tail is the $K (1 - \alpha)$ worst scenarios, and those tied at the VaR count in part. A VaR
+    contribution is the average over a window of scenarios whose mean loss is the VaR. The window is
+    widened until its bias begins to show. Both sets of contributions add up to their measure.
+
+    Parameters
+    ----------
+    scenario_losses
+        A dense or sparse matrix with a row for each of $K$ equally likely scenarios, and a column
+        for each obligor. A gain is a negative loss.
+    alpha
+        The confidence level.
+    method
+        "averages", which gives every number the half-width of a 95% interval. Or "shannon", the
+        wavelet estimator of Leitao and Ortiz-Gracia, whose contributions add up only roughly.
+    margin
+        A setting of "shannon" alone, as for `WaveletDensity`.
+
+    Returns
+    -------
+    Estimate
+        It has the measures, contributions, errors, notes and `tail` of a `Result`.
+
+    Examples
+    --------
+    Two desks have independent normal losses, with variances 1 and 4. Their shares of the risk are
+    in proportion to those variances.
+
+    >>> import numpy as np
+    >>> import creditwave as cw
+    >>> losses = np.random.default_rng(0).normal(0, [1, 2], (100_000, 2))
+    >>> estimate = cw.allocate(losses, alpha=0.99)
+    >>> (estimate.es_contributions / estimate.es).round(1).tolist()
+    [0.2, 0.8]
     """
     alpha = level(alpha)
     if method not in ("averages", "shannon"):

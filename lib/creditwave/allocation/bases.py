@@ -18,7 +18,27 @@ _BLOCK = 2**14  # scenarios per task
 
 @dataclass(frozen=True)
 class Haar:
-    """phi is 1 on [0, 1). For its slope, each jump is smoothed over `steepness` bins."""
+    r"""Haar's scaling function: $\phi(x)$ is 1 for $0 \le x < 1$, and 0 elsewhere.
+
+    Contributions need its derivative, so each jump is smoothed over a width $\delta$. The jump at 0
+    then has the slope
+
+    $$\frac{\delta}{\pi (x^2 + \delta^2)}.$$
+
+    See Leitao and Ortiz-Gracia, section 3.3.1, equations 26 and 27. The methods are those of
+    `Shannon`.
+
+    Parameters
+    ----------
+    steepness
+        The width $\delta$, in bins.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> Haar().means(np.array([0.2, 0.7, 1.5, 3.1]), count=4)[0].tolist()
+    [0.5, 0.25, 0.0, 0.25]
+    """
 
     steepness: float = 0.1
 
@@ -45,13 +65,36 @@ class Haar:
 
 @dataclass(frozen=True)
 class Shannon:
-    """phi is sinc."""
+    r"""Shannon's scaling function, which approximates a density by smooth waves:
+
+    $$\phi(x) = \frac{\sin \pi x}{\pi x}.$$
+
+    See Leitao and Ortiz-Gracia, section 3.3.2. The methods count positions in bins, as
+    $t = 2^m U$ for a loss $U$ in $[0, 1]$, so that the basis is $\phi(t - k)$ for whole $k$.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> Shannon().means(np.array([0.5]), count=3)[0].round(3).tolist()
+    [0.637, 0.637, -0.212]
+    """
 
     def primitive(self, order: int, t: float, count: int, scale: int) -> Array:
-        """phi integrated `order` times from 0, at t - k for each k below `count` <= 2^(m + 2).
+        r"""$\phi$ integrated `order` times from 0, at $t - k$ for each $k$ below `count`.
 
-        As in equation 31, phi(x) is the mean of cos(K x) over K = (2 gamma - 1) pi / 2^J, with
-        J = ceil(log2(2^m pi)) = m + 2. One FFT sums the integrals of Lemma 4 for every k.
+        As in equation 31, $\phi(x)$ is taken as the mean of $\cos \omega x$ over $2^{m+1}$ evenly
+        spaced frequencies between 0 and $\pi$. One FFT sums the integrals of Lemma 4 for every $k$.
+
+        Parameters
+        ----------
+        order
+            0, 1 or 2.
+        t
+            One position, in bins.
+        count
+            The number of basis functions, at most $2^{m+2}$.
+        scale
+            The scale $m$.
         """
         size = 2 ** (scale + 2)
         frequency = np.arange(1, size, 2) * np.pi / size
@@ -61,13 +104,19 @@ class Shannon:
         return np.asarray(sums.real - (terms.sum().real if order else 0))
 
     def means(self, t: Array, count: int) -> Array:
-        """The sample means of phi(t - k) and of its square, for each k below `count`."""
+        r"""Two rows, with the means of $\phi(t - k)$ and of its square over the positions `t`.
+
+        There is a column for each $k$ below `count`.
+        """
         with Workers(count) as workers:
             sums = workers.map(lambda count, t: _sinc_sums(t, count), _blocks(t))
             return np.asarray(sum(sums)) / len(t)
 
     def slopes(self, t: Array, weights: Array) -> Array:
-        """For both rows of weights, the sum over k of weights[k] phi'(t - k), by equation 28."""
+        r"""The sum over $k$ of ``weights[row, k]`` times $\phi'(t - k)$, by equation 28.
+
+        `weights` has two rows. So has the result, with a column for each position in `t`.
+        """
         with Workers(weights) as workers:
             sums = workers.map(lambda weights, t: _sinc_slope_sums(t, weights), _blocks(t))
             return np.hstack(list(sums))
@@ -138,7 +187,8 @@ def _sinc_slope_sums(t: Array, weights: Array) -> Array:
             slope = series if abs(angle) < 1e-2 else (cosine - sine / (x - nearest)) / (x - nearest)
             first += weights[0, nearest] * slope
             second += weights[1, nearest] * slope
-        sums[0, i], sums[1, i] = first, second
+        sums[0, i] = first
+        sums[1, i] = second
     return sums
 
 
@@ -153,5 +203,6 @@ def _bump_sums(t: Array, jumps: Array, steepness: float) -> Array:
             bump = steepness / math.pi / ((x - k) * (x - k) + steepness * steepness)
             first += jumps[0, k] * bump
             second += jumps[1, k] * bump
-        sums[0, i], sums[1, i] = first, second
+        sums[0, i] = first
+        sums[1, i] = second
     return sums

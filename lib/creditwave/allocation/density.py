@@ -149,10 +149,46 @@ def wavelet_estimate(
     steepness: float = Haar.steepness,
     margin: float = 0.0,
 ) -> Estimate:
-    """Algorithm 2 on a sample of total losses; with contributions if `weighted_losses` is given.
+    r"""VaR, ES and contributions from a wavelet estimate of a sample's density.
 
-    `weighted_losses(W)` is the product of the (k, scenarios) array W with the (scenarios, obligors)
-    matrix of losses. `margin` widens [a, b] on each side by that share of the sample's range.
+    This is Algorithm 2 of Leitao and Ortiz-Gracia. `WaveletDensity` gives the estimate $f$ of the
+    density, and $F$ is its integral. The VaR solves $F(x) = \alpha$, and the ES integrates
+    $x f(x)$ from there to the interval's end $B$. Since $F$ is smooth in each $w_n$, it can be
+    differentiated (section 3.3, equations 17, 19, 21 and 23):
+
+    $$\mathrm{VaRC}_n = -\frac{w_n}{f(\mathrm{VaR})}
+    \frac{\partial F}{\partial w_n}(\mathrm{VaR}),$$
+
+    $$\mathrm{ESC}_n = -\frac{w_n}{1 - \alpha}
+    \int_{\mathrm{VaR}}^B \frac{\partial F}{\partial w_n}\,dx.$$
+
+    Parameters
+    ----------
+    losses
+        Each scenario's total loss.
+    alpha
+        The confidence level.
+    weighted_losses
+        A function such as `Sample.loss_sums`. It takes rows of weights on the scenarios, and
+        returns their product with the (scenarios, obligors) matrix of losses. Without it there
+        are no contributions.
+    basis, scale, steepness, margin
+        As for `WaveletDensity`.
+
+    Returns
+    -------
+    Estimate
+        It has the measures, contributions and `tail` of a `Result`. Its `details` hold the scale.
+
+    Examples
+    --------
+    A standard normal loss has a 99% VaR of 2.33 and an ES of 2.67.
+
+    >>> import numpy as np
+    >>> losses = np.random.default_rng(0).standard_normal(100_000)
+    >>> estimate = wavelet_estimate(losses, 0.99, scale=5, margin=0.1)
+    >>> round(estimate.var, 1), round(estimate.es, 1)
+    (2.3, 2.7)
     """
     alpha = level(alpha)
     family = named_basis(basis, steepness)

@@ -15,11 +15,41 @@ _ENTRIES = 2**21  # of the dense part that is shifted at one time
 def fdmc(
     losses: Array, alpha: float, scenario_losses: Callable[[Array], ArrayLike], theta: float
 ) -> tuple[Array, Array]:
-    """Algorithm 3: VaRC and ESC as central differences, each exposure shifted by a share theta.
+    r"""Contributions by finite differences within one sample: finite-difference Monte Carlo.
 
-    `scenario_losses(rows)` gives those rows of the (scenarios, obligors) matrix of losses, none
-    negative. A shift moves a scenario's total by at most theta times the obligor's loss, so only
-    scenarios that close to the VaR are sorted again, and those further below are never read.
+    Each obligor's exposure in turn is raised and lowered by a share $\theta$, and the sample's VaR
+    is taken again, as $\mathrm{VaR}_n^+$ and $\mathrm{VaR}_n^-$. Then
+
+    $$\mathrm{VaRC}_n \approx \frac{\mathrm{VaR}_n^+ - \mathrm{VaR}_n^-}{2 \theta},$$
+
+    and likewise for ES. See Leitao and Ortiz-Gracia, section 4.1.2, Algorithm 3. A shift moves a
+    scenario's total by at most $\theta$ times the obligor's loss. So only scenarios that close to
+    the VaR are sorted again, and those further below are never read.
+
+    Parameters
+    ----------
+    losses
+        Each scenario's total loss.
+    alpha
+        The confidence level.
+    scenario_losses
+        A function such as `Sample.scenario_losses`. It takes scenarios' numbers, and returns those
+        rows of the (scenarios, obligors) matrix of losses. No loss may be negative.
+    theta
+        The relative shift $\theta$, between 0 and 1.
+
+    Returns
+    -------
+    tuple of two arrays
+        The contributions to VaR, and those to ES.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> matrix = np.array([[0, 0], [1, 0], [0, 2], [1, 2]])  # four scenarios
+    >>> to_var, to_es = fdmc(matrix.sum(axis=1), 0.75, lambda rows: matrix[rows], theta=0.1)
+    >>> to_var.round(6).tolist(), to_es.round(6).tolist()
+    ([0.0, 2.0], [1.0, 2.0])
     """
     alpha = level(alpha)
     theta = between("theta", theta, 0, 1)
@@ -69,12 +99,42 @@ def pmc(
     epsilon: float,
     among: list[slice] | None = None,
 ) -> tuple[Array, Array]:
-    """Pseudo Monte Carlo: each obligor's mean loss over the scenarios within epsilon of the VaR.
+    r"""VaR contributions as averages over the scenarios near the VaR: pseudo Monte Carlo.
 
-    Returns a row of contributions for each `var`, and how many scenarios each row averages. A
-    window that no scenario falls in gives a row of zeros, as in the paper's figures. `among` limits
-    each row to a slice of the sample, so that one simulation serves several sample sizes.
-    `weighted_losses` is as in `wavelet_estimate`.
+    Hardly any scenario loses exactly the VaR, so a window of half-width $\epsilon$ stands in:
+
+    $$\mathrm{VaRC}_n \approx \mathrm E\,\big[w_n D_n \,\big\vert\,
+    \lvert L - \mathrm{VaR} \rvert < \epsilon\big].$$
+
+    See Leitao and Ortiz-Gracia, section 4.1.2.
+
+    Parameters
+    ----------
+    losses
+        Each scenario's total loss.
+    var
+        The VaR, or several, each of which gets its own window.
+    weighted_losses
+        As for `wavelet_estimate`.
+    epsilon
+        The half-width $\epsilon$, in the unit of the losses.
+    among
+        For each window, the slice of the sample to which it is limited, so that one simulation
+        serves several sample sizes. By default each window takes the whole sample.
+
+    Returns
+    -------
+    tuple of two arrays
+        A row of contributions for each window, and the number of scenarios in each window. An
+        empty window gives a row of zeros, as in the paper's figures.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> matrix = np.array([[0, 0], [1, 0], [0, 2], [1, 2]])  # four scenarios
+    >>> means, counts = pmc(matrix.sum(axis=1), 2, lambda weights: weights @ matrix, epsilon=1.5)
+    >>> means.round(2).tolist(), counts.tolist()
+    ([[0.67, 1.33]], [3])
     """
     epsilon = between("epsilon", epsilon, 0, np.inf)
     subsamples = among or [slice(None)] * np.size(var)

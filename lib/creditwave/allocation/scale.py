@@ -41,11 +41,43 @@ def normalised(losses: Array, span: tuple[float, float] | None = None) -> Array:
 
 
 def mise_differences(losses: Array, basis: Basis, margin: float = 0.0) -> Iterator[float]:
-    """e_m - e_(m-1) of equation 33, for m = 1 to MAX_SCALE.
+    r"""The estimated change in the mean integrated squared error from each scale to the next.
 
-    Each sum runs over the functions of its own scale: k < 2^m for phi, and k < 2^(m-1) for psi.
-    The mother wavelet is 2 phi(2x - 1) - phi(x). That is Haar's, up to its sign, and the closed
-    form that Appendix A prints for Shannon's, whose true mother wavelet ends in phi(x - 1/2).
+    A finer scale adds variance to the estimated density, and removes bias. With $d_k$ the sample
+    mean of the wavelet $\psi_{m-1,k}(U)$, the change $e_m - e_{m-1}$ is estimated as
+
+    $$\frac{1}{K^2} \sum_{j,k} \phi_{m,k}^2(U^{(j)}) - \frac{K + 1}{K} \sum_k d_k^2.$$
+
+    See Leitao and Ortiz-Gracia, section 3.4, equation 33. Each sum runs over the functions of its
+    own scale: $k < 2^m$ for $\phi$, and $k < 2^{m-1}$ for $\psi$.
+
+    The mother wavelet is taken as $\psi(x) = 2 \phi(2x - 1) - \phi(x)$. That is Haar's, up to its
+    sign. It is also the closed form that the paper's Appendix A gives for Shannon's, although the
+    true Shannon wavelet ends in $\phi(x - 1/2)$.
+
+    Parameters
+    ----------
+    losses
+        Each scenario's total loss.
+    basis
+        ``Shannon()`` or ``Haar()``.
+    margin
+        As for `WaveletDensity`.
+
+    Yields
+    ------
+    float
+        The change for each $m$ from 1 to 12. Each costs about twice as much as the one before.
+
+    Examples
+    --------
+    For a uniform loss, finer bins remove no bias, so the error only grows.
+
+    >>> import numpy as np
+    >>> from creditwave.allocation.bases import Haar
+    >>> differences = mise_differences(np.linspace(0, 1, 1000), Haar())
+    >>> [round(next(differences), 3) for _ in range(3)]
+    [0.002, 0.004, 0.008]
     """
     u = normalised(losses, interval(losses, margin))
     n = len(losses)

@@ -25,7 +25,17 @@ _MOST_TIGHTENING = 10  # a subtraction is tried if it needs at most this much mo
 
 @dataclass(frozen=True, repr=False)
 class WhatIf:
-    """The changed portfolio less the present one. Errors are half-widths of 95% intervals."""
+    """What `what_if` returns: the risk of the changed portfolio less that of the present one.
+
+    Attributes
+    ----------
+    alpha
+        The confidence level.
+    expected_loss, var, es
+        The changes in the three measures, in the portfolio's unit.
+    var_error, es_error
+        The half-widths of 95% intervals for the changes in VaR and ES.
+    """
 
     alpha: float
     expected_loss: float
@@ -55,10 +65,10 @@ def what_if(
 ) -> WhatIf:
     r"""What new loans, increases and sales would add to the expected loss, the VaR and the ES.
 
-    Let the exposures move from $x$ to $x + h$, and let $C_n(x)$ be obligor $n$'s contribution to
-    ES. By Euler's allocation $C_n / x_n$ is the derivative of ES in $x_n$, so
+    Let the exposures move from $E$ to $E + h$, through $E(t) = E + t h$. By Euler's allocation
+    (Tasche, 2000), $\mathrm{ESC}_n / E_n$ is the derivative of ES in $E_n$, so
 
-    $$\Delta \mathrm{ES} = \int_0^1 \sum_n h_n \frac{C_n(x + t h)}{x_n + t h_n}\,dt .$$
+    $$\Delta \mathrm{ES} = \int_0^1 \sum_n h_n \frac{\mathrm{ESC}_n(t)}{E_n(t)}\,dt .$$
 
     With the default method this is within 1% of the change itself, however small that is. Where
     sales and purchases offset each other, it is within 1% of their gross effect. The change in VaR
@@ -78,7 +88,8 @@ def what_if(
 
     Returns
     -------
-    The changes `expected_loss`, `var` and `es`, with the errors `var_error` and `es_error`.
+    WhatIf
+        The changes `expected_loss`, `var` and `es`, with the errors `var_error` and `es_error`.
 
     Examples
     --------

@@ -14,10 +14,37 @@ _MAX_TERMS = 10**5
 
 
 def tail(transform: Callable[[Array], Array], x: ArrayLike, terms: int = 350) -> Array:
-    """P(L > x) from its Laplace transform (1 - E[exp(-s L)]) / s, by equations 48 to 53.
+    r"""The tail probability $\mathrm P(L > x)$, by the inversion of Abate and Whitt (1995).
 
-    The trapezoid rule on the Bromwich line gives an alternating series. Its partial sums from
-    `terms` to `terms` + 8 are averaged with binomial weights. Every x needs its own series.
+    The tail's own Laplace transform is $(1 - M(s)) / s$. The trapezoid rule, applied to the
+    Bromwich integral that inverts it, gives the alternating series
+
+    $$\frac{e^{A/2}}{x} \sum_{k \ge 0} (-1)^k\,\mathrm{Re}\,\frac{1 - M(s_k)}{s_k},$$
+
+    whose first term counts half. Here $s_k = (A / 2 + i \pi k) / x$, and the damping $A$ aims at
+    8 digits. Euler's summation then averages nine successive partial sums with binomial weights.
+    See Colldeforns-Papiol et al., section 4.3, equations 48 to 53, with $l = 1$.
+
+    Parameters
+    ----------
+    transform
+        A function that returns $M(s)$ for an array of complex $s$.
+    x
+        A loss of at least 1e-6, or an array of them. Each needs its own series.
+    terms
+        The length of the series before Euler's summation starts.
+
+    Returns
+    -------
+    array
+        The tail probabilities, in the shape of `x`.
+
+    Examples
+    --------
+    An exponential loss with mean 0.1 has the tail $e^{-10 x}$.
+
+    >>> tail(lambda s: 1 / (1 + 0.1 * s), [0.1, 0.5]).round(4).tolist()
+    [0.3679, 0.0067]
     """
     loss = numbers("x", x)
     usable = (loss >= _SMALLEST) & (loss < np.inf)

@@ -105,10 +105,45 @@ class HaarExpansion:
 def invert(
     transform: Callable[[Array], Array], scale: int, radius: float | None = None
 ) -> HaarExpansion:
-    """Equation 41: the trapezoid rule on the circle |z| = radius, for all bins in one FFT.
+    r"""The tail of a loss in $[0, 1]$, in each of $J = 2^m$ bins, from its Laplace transform.
 
-    The paper takes 0.9995, and scales up to 10. The rule multiplies errors by up to radius^-J,
-    which is 1.7 at that scale and 2e14 at scale 16, so finer scales keep the 1.7 by default.
+    If the distribution function has the height $F_k$ in bin $k$, then the $1 - F_k$ are the
+    coefficients of $(1 - M(s)) / (1 - z)$ as a power series in $z = e^{-s/J}$. Cauchy's formula
+    gives them as integrals around a circle of radius $r$. The trapezoid rule turns these into
+
+    $$1 - F_k \approx \frac 1 J\,\mathrm{Re} \sum_j \frac{1 - M(s_j)}{(1 - z_j)\,z_j^k},$$
+
+    which one FFT sums for all bins. Here $s_j = -J \ln r - 2 \pi i j$, and $j$ runs from
+    $1 - J/2$ to $J/2$. That range is the principal branch of $\ln z$; any other takes the
+    transform at the wrong frequencies. See Colldeforns-Papiol et al., section 4.1, equation 41.
+
+    Parameters
+    ----------
+    transform
+        A function that returns $M(s)$ for an array of complex $s$, such as a `Quadrature`.
+    scale
+        The scale $m$.
+    radius
+        The radius $r$. Up to scale 10 the default is the paper's 0.9995. The rule multiplies
+        errors by up to $r^{-J}$, which is then 1.7 at scale 10 but 2e14 at scale 16. So at finer
+        scales the default is the radius that keeps the 1.7.
+
+    Returns
+    -------
+    HaarExpansion
+        Its `tail` holds the $1 - F_k$, and its `midpoints` the centres of the bins. Its methods
+        ``var(alpha)`` and ``es(alpha)`` give the measures, by equations 43 and 45.
+
+    Examples
+    --------
+    A loss that is 0.25 with probability 0.1, and otherwise 0, in eight bins:
+
+    >>> import numpy as np
+    >>> haar = invert(lambda s: 0.9 + 0.1 * np.exp(-0.25 * s), scale=3)
+    >>> np.abs(haar.tail).round(3).tolist()
+    [0.1, 0.1, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]
+    >>> haar.var(0.95)  # the middle of the bin that starts at 0.25
+    0.3125
     """
     bins = 2**scale
     if radius is None:

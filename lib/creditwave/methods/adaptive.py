@@ -22,11 +22,40 @@ _MOST_LISTED = 5  # obligors in a warning
 
 @dataclass(frozen=True)
 class Adaptive:
-    """VaR and ES to within `rtol`, with errors that cover the truth 95 times in 100.
+    r"""The default method, which works until VaR and ES are within a tolerance.
 
-    Each contribution has an error of its own, which aims at 20 (VaR) and 10 (ES) times `rtol` of
-    it. If the work limit comes first, the method warns and reports the errors that it has; `effort`
-    multiplies that limit.
+    Given the factors, defaults are independent. So the Laplace transform of the loss is the mean
+    of a product, which for fixed LGDs is
+
+    $$M(s) = \mathrm E \prod_n \big(1 + p_n(Y)(e^{-s w_n} - 1)\big).$$
+
+    The method integrates over the factors by quadrature or by importance sampling, and inverts the
+    transform with a filtered Fourier series. It estimates the error of both steps, and refines
+    them. A portfolio with few loans is enumerated instead. The method is this library's own, and
+    docs/adaptive.md describes it. It takes every portfolio and model.
+
+    Its reported errors cover the truth 95 times in 100. If the work limit comes before the
+    tolerance, it gives an `AccuracyWarning` and reports the errors that it has.
+
+    Parameters
+    ----------
+    rtol
+        The relative tolerance of VaR and ES. That of each contribution is 20 times as large for
+        VaR, and 10 times for ES.
+    seed
+        The seed of the random points.
+    effort
+        A factor on the work limit.
+
+    Examples
+    --------
+    >>> import creditwave as cw
+    >>> book = cw.Portfolio(1000, pd=0.01, count=10_000)
+    >>> result = cw.risk(book, cw.FactorModel.one_factor(0.2), method=cw.Adaptive(rtol=1e-4))
+    >>> round(result.var), round(result.es)
+    (146, 182)
+    >>> bool(result.es_error <= 1e-4 * result.es)
+    True
     """
 
     rtol: float = 1e-3

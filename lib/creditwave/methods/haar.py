@@ -25,10 +25,41 @@ _OUT_OF_BOUNDS = 0.01
 
 @dataclass(frozen=True)
 class HaarQuadrature:
-    """WA and WA-HL: one factor, integrated on `hermite` nodes, times `laguerre` in the t copula.
+    r"""Haar wavelet inversion of a transform from quadrature, for models with one factor.
 
-    The loss is resolved to 2^-scale of the total loss at default. `convention="printed"` takes
-    VaR and ES by the rule that the paper's tables follow, one bin above that of section 4.2.
+    This is the wavelet approximation of Masdemont and Ortiz-Gracia (2014), called WA, and its
+    extension to the t copula by Colldeforns-Papiol et al., called WA-HL. `Quadrature` gives the
+    Laplace transform of the loss, as a share of the total loss at default. From it `invert` finds
+    the height $F_k$ of the distribution function in each of $J = 2^m$ bins. If $k$ is the bin in
+    which that reaches $\alpha$, then $\mathrm{VaR} = (k + 1/2) / J$, and
+
+    $$\mathrm{ES} = \mathrm{VaR} + \frac{\frac{1 - F_k}{2} + \sum_{l > k} (1 - F_l)}
+    {J (1 - \alpha)}.$$
+
+    See Colldeforns-Papiol et al., section 4.2, equations 43 and 45. The method gives contributions
+    but no errors, and needs fixed LGDs and one loan per row. It warns if its settings are plainly
+    too coarse.
+
+    Parameters
+    ----------
+    scale
+        The scale $m$. The loss is resolved to $2^{-m}$ of the total loss at default.
+    hermite
+        The number of Gauss-Hermite nodes for the factor.
+    laguerre
+        The number of Gauss-Laguerre nodes for the t copula's $V$.
+    convention
+        "text" follows section 4.2. "printed" takes VaR and ES by the rule that the paper's tables
+        follow, which puts the VaR one bin higher.
+
+    Examples
+    --------
+    >>> import creditwave as cw
+    >>> from creditwave import papers
+    >>> book = cw.Portfolio(papers.power_law(100), pd=0.01)
+    >>> result = cw.risk(book, cw.FactorModel.one_factor(0.15), method=cw.HaarQuadrature())
+    >>> round(result.var, 3), round(result.es, 3)
+    (0.253, 0.293)
     """
 
     scale: int = 10
@@ -54,9 +85,32 @@ class HaarQuadrature:
 
 @dataclass(frozen=True)
 class HaarQTA:
-    """WA-QTA: many factors with weak loadings, on `laguerre` nodes in the t copula.
+    r"""Haar wavelet inversion of an approximate transform, for many factors with weak loadings.
 
-    `scale` and `convention` are as in `HaarQuadrature`. It warns if the loadings are too strong.
+    This is WA-QTA of Colldeforns-Papiol et al. (sections 3.1, 3.3 and 4). It is `HaarQuadrature`
+    with the transform from `QTA`, which replaces each obligor's term in the logarithm of the
+    conditional transform by a parabola. The mean over the factors then has a closed form:
+
+    $$M(s) \approx \mathrm E\,e^{c + g^\top Y + Y^\top H Y},$$
+
+    where the scalar $c$, the vector $g$ and the matrix $H$ collect the parabolas (equations 20 and
+    21). The method warns if the loadings are too strong for that. It gives no contributions and no
+    errors, and needs fixed LGDs, one loan per row and at most 100 factors.
+
+    Parameters
+    ----------
+    scale, convention
+        As for `HaarQuadrature`.
+    laguerre
+        The number of Gauss-Laguerre nodes for the t copula's $V$.
+
+    Examples
+    --------
+    >>> import creditwave as cw
+    >>> from creditwave import papers
+    >>> book, model = papers.colldeforns("P3")  # 8 factors
+    >>> round(cw.risk(book, model, method=cw.HaarQTA()).var, 2)
+    0.19
     """
 
     scale: int = 10

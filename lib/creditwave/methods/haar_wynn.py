@@ -26,14 +26,53 @@ _VANISHING_EXPONENT = 40  # exp(-40) is lost in rounding beside 1
 
 @dataclass(frozen=True)
 class HaarWynn:
-    """VaR in a Gaussian sector model, by Ishitani (2012). The defaults are the paper's table.
+    r"""The VaR in a Gaussian sector model, by the method of Ishitani (2012).
 
-    `scale` is its m, `shift` eta, `order` q, `terms` n(epsilon), `scenarios` N_I and `steps` N_T.
-    The paper's grid of frequencies suits a VaR near an eighth of the book; for other books the
-    loss is measured in a unit that puts the VaR there. If a plain Fourier series does not confirm
-    the VaR to 1%, `terms` is doubled, at most twice, and then the book is refused. The result's
-    `details` hold the unit and the terms used. The paper gives the VaR alone: the tail curve is the
-    plain series', and there is no ES.
+    The Laplace transform $M(s)$ is averaged over simulated factors (equation 9) on a grid of
+    frequencies, and interpolated by a spline (section 6). The Haar approximation of the
+    distribution function, in the bin that starts at $x$, is then a series (section 5, equation 6):
+
+    $$F(x) \approx \sum_j a_j(x).$$
+
+    Its term $a_j$ integrates the transform over the frequencies from $j \pi / x$ to
+    $(j + 1) \pi / x$. Wynn's epsilon algorithm (equation 7) finds the sum from the first few
+    terms, and bisection finds the VaR (section 7). The defaults are the paper's settings.
+
+    We add two safeguards. The paper's grid of frequencies suits a VaR near an eighth of the total
+    loss at default, so other portfolios are measured in a unit that puts the VaR there. And a long
+    plain Fourier series must confirm the VaR to 1%. If it does not, `terms` is doubled, at most
+    twice, and then the portfolio is refused. The result's `details` hold the unit and the terms.
+
+    The paper gives the VaR alone. So there is no ES and there are no contributions, and the tail
+    curve is that of the plain series. The method needs fixed LGDs and one loan per row.
+
+    Parameters
+    ----------
+    scale
+        The scale $m$: there are $2^m$ bins.
+    shift
+        The paper's $\eta$, which is added to the loss to move its atom away from 0.
+    gamma
+        The damping $\gamma$, which is the real part of $s$.
+    order
+        The paper's $q$: the answer is read from column $2q$ of Wynn's table.
+    terms
+        The paper's $n(\epsilon)$, the number of terms that are computed.
+    scenarios
+        The number $K$ of simulated factors, the paper's $N_I$.
+    steps
+        The paper's $N_T$, the number of trapezoid steps in each term.
+    seed
+        The seed of the factors.
+
+    Examples
+    --------
+    >>> import creditwave as cw
+    >>> book = cw.Portfolio([1] * 500, pd=0.01)
+    >>> method = cw.HaarWynn(scenarios=10_000, steps=500)
+    >>> result = cw.risk(book, cw.FactorModel.one_factor(0.3), 0.99, method)
+    >>> round(result.var, -1), result.es
+    (50.0, None)
     """
 
     scale: int = 13
@@ -60,7 +99,30 @@ class HaarWynn:
         vars(self).update(whole_numbers)
 
     def series(self, values: Array) -> HaarSeries:
-        """The paper's inversion, given the transform at gamma - i * frequencies(terms)."""
+        r"""The paper's inversion with these settings, for a transform that is already known.
+
+        Parameters
+        ----------
+        values
+            $M(\gamma - i \omega)$ at each $\omega$ of ``haar_series.frequencies(terms)``.
+
+        Returns
+        -------
+        HaarSeries
+            Its `cdf` gives the distribution function in any bins, and its `bisect` the VaR's bin.
+
+        Examples
+        --------
+        An exponential loss with mean 0.05 has $F(0.125) = 0.918$.
+
+        >>> import creditwave as cw
+        >>> from creditwave.inversion.haar_series import frequencies
+        >>> method = cw.HaarWynn(steps=500)
+        >>> s = method.gamma - 1j * frequencies(method.terms)
+        >>> series = method.series(1 / (1 + 0.05 * s))
+        >>> round(float(series.cdf(series.cell(0.125))[0]), 3)
+        0.918
+        """
         spline = blended_spline(frequencies(self.terms), values)
         return HaarSeries(
             spline, self.scale, self.shift, self.gamma, self.order, self.terms, self.steps

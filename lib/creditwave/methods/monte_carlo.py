@@ -14,7 +14,32 @@ from creditwave.simulation.sample import Sample
 
 @dataclass(frozen=True)
 class MonteCarlo:
-    """The VaR and ES of a simulated sample, with 95% intervals; contributions as in `allocate`."""
+    r"""Plain simulation, which all three papers take as their benchmark.
+
+    It draws $K$ scenarios with `simulate`. The VaR is the loss of rank $\lceil \alpha K \rceil$,
+    counted from the smallest, and
+
+    $$\mathrm{ES} = \mathrm{VaR} + \frac{\sum_j (L^{(j)} - \mathrm{VaR})^+}{K (1 - \alpha)}.$$
+
+    Contributions are the averages that `allocate` describes. Every number comes with a 95%
+    interval, whose width falls as $1 / \sqrt K$. The method takes every portfolio and model.
+
+    Parameters
+    ----------
+    scenarios
+        The number $K$. Only $K (1 - \alpha)$ of them fall in the tail.
+    seed
+        The seed of the scenarios.
+
+    Examples
+    --------
+    >>> import creditwave as cw
+    >>> book = cw.Portfolio([100, 250, 80], pd=0.02)
+    >>> method = cw.MonteCarlo(scenarios=100_000)
+    >>> result = cw.risk(book, cw.FactorModel.one_factor(0.2), 0.99, method)
+    >>> round(result.var), round(result.es, -1)
+    (250, 270.0)
+    """
 
     scenarios: int = 10**6
     seed: int = 0

@@ -28,17 +28,69 @@ def simulate(
     seed: int = 0,
     executor: Executor | None = None,
 ) -> "Sample":
-    """Draw independent scenarios, exactly in distribution and on all cores or on `executor`.
+    r"""Draw independent scenarios of who defaults, and of what the portfolio loses.
 
-    Scenario i depends on the seed and on i alone, so a longer run extends a shorter one. One thing
-    is approximated: the sum of the beta LGDs of many defaults in one pool, more than 16 at least,
-    is a single draw with that sum's first four moments.
+    Each scenario $j$ draws the factors and the idiosyncratic risks of the `FactorModel`. Obligor
+    $n$ defaults if $X_n < c_n$, and the loss is
+
+    $$L^{(j)} = \sum_n w_n D_n^{(j)}.$$
+
+    A scenario depends on the seed and on its number alone, so a longer run extends a shorter one.
+    The draws are exact in distribution, with one exception. When many loans of one pool default,
+    always more than 16, the sum of their beta LGDs is one draw with that sum's first four moments.
+
+    Parameters
+    ----------
+    book, model, executor
+        As for `risk`.
+    scenarios
+        The number $K$ of scenarios.
+    seed
+        The seed of the scenarios.
+
+    Returns
+    -------
+    Sample
+        The total losses, and methods that give each obligor's defaults and losses.
+
+    Examples
+    --------
+    >>> import creditwave as cw
+    >>> book = cw.Portfolio([100, 250, 80], pd=0.1)
+    >>> sample = cw.simulate(book, cw.FactorModel.one_factor(0.2), 100_000)
+    >>> round(float(sample.losses.mean())), round(book.expected_loss)
+    (43, 43)
     """
     return Sample(Obligors.of(book, model), scenarios, seed, executor)
 
 
 class Sample:
-    """The scenarios of `simulate`. `losses` holds each one's total, in the book's unit."""
+    """The scenarios that `simulate` drew.
+
+    Only the total losses are kept. The methods draw the defaults again from the seed, so the sample
+    needs little memory however many obligors there are.
+
+    Attributes
+    ----------
+    losses
+        Each scenario's total loss $L^{(j)}$, in the portfolio's unit.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import creditwave as cw
+    >>> book = cw.Portfolio([100, 250, 80], pd=0.1)
+    >>> sample = cw.simulate(book, cw.FactorModel.one_factor(0.2), 100_000)
+    >>> sample.defaults(rows=[0, 1]).shape
+    (2, 3)
+    >>> bool(np.allclose(sample.scenario_losses().sum(axis=1), sample.losses))
+    True
+    >>> equal_weights = np.full(len(sample), 1 / len(sample))
+    >>> sample.default_sums(equal_weights).round(2).tolist()  # the default rates
+    [0.1, 0.1, 0.1]
+    >>> sample.loss_sums(equal_weights).round().tolist()  # the mean losses
+    [10.0, 25.0, 8.0]
+    """
 
     def __init__(
         self, obligors: Obligors, scenarios: int, seed: int, executor: Executor | None = None
@@ -56,23 +108,68 @@ class Sample:
         return f"Sample({len(self):,} scenarios of {len(self._source.obligors):,} obligors)"
 
     def defaults(self, rows: ArrayLike | None = None) -> sparse.csr_array:
-        """The sparse (scenarios, obligors) matrix of default indicators, or some of its rows.
+        """The default indicators $D_n^{(j)}$. For a pool they are its numbers of defaults.
 
-        For a book with pools it holds the numbers of defaults.
+        Parameters
+        ----------
+        rows
+            The scenarios' numbers, or a mask; by default all scenarios.
+
+        Returns
+        -------
+        scipy.sparse.csr_array
+            A row for each of those scenarios, and a column for each obligor.
         """
         pools = self._source.obligors.count.max() > 1
         return self._matrix(rows, 0, np.int64 if pools else bool)
 
     def scenario_losses(self, rows: ArrayLike | None = None) -> sparse.csr_array:
-        """The same matrix with the losses in it, as `allocate` takes it."""
+        """Each obligor's loss in each scenario, as `allocate` takes them.
+
+        Parameters
+        ----------
+        rows
+            As for `defaults`.
+
+        Returns
+        -------
+        scipy.sparse.csr_array
+            A row for each of those scenarios, and a column for each obligor.
+        """
         return self._matrix(rows, 1, float)
 
     def default_sums(self, weights: ArrayLike, rows: ArrayLike | None = None) -> Array:
-        """`weights @ self.defaults(rows)` without that matrix. Weights of 0 cost nothing."""
+        """The product ``weights @ self.defaults(rows)``, without forming that matrix.
+
+        Parameters
+        ----------
+        weights
+            One weight per scenario in `rows`, or several rows of them. Weights of 0 cost nothing.
+        rows
+            As for `defaults`.
+
+        Returns
+        -------
+        array
+            One sum per obligor, for each row of weights.
+        """
         return self._sums(weights, rows, 0)
 
     def loss_sums(self, weights: ArrayLike, rows: ArrayLike | None = None, power: int = 1) -> Array:
-        """`weights @ self.scenario_losses(rows) ** power`, likewise; `power` is 1 or 2."""
+        """The product ``weights @ self.scenario_losses(rows) ** power``, without that matrix.
+
+        Parameters
+        ----------
+        weights, rows
+            As for `default_sums`.
+        power
+            1 for the losses, or 2 for their squares.
+
+        Returns
+        -------
+        array
+            One sum per obligor, for each row of weights.
+        """
         source = self._source
         power = whole("power", power, 1, 2)
         per_default = np.where(source.varying, 1, source.obligors.loss**power)

@@ -38,9 +38,42 @@ _REACH = (1e-15 / np.abs(_PROJECTION).max(axis=0)) ** (1 / (_TERMS + 1))
 
 
 class QTA:
-    """E[exp(-s L)] by equations 20 and 32, for the loss L as a share of the total loss at default.
+    r"""The Laplace transform of the loss by the quadratic transform approximation.
 
-    In the t copula, the approximation is made at each of `laguerre` nodes for V.
+    Obligor $n$ feels the factors only through the standard normal
+    $S_n = -a_n^\top Y / \lvert a_n \rvert$. Its term in the logarithm of the conditional
+    transform,
+
+    $$\ln\big(1 + p_n (e^{-s w_n} - 1)\big),$$
+
+    is replaced by a parabola in $S_n$, fitted by weighted least squares. The parabolas add up to
+    $c + g^\top Y + Y^\top H Y$, whose exponential has a Gaussian integral as its mean:
+
+    $$M(s) \approx \frac{e^{c + g^\top (I - 2H)^{-1} g / 2}}{\sqrt{\det(I - 2H)}}.$$
+
+    The idea is that of Glasserman and Suchintabandit (2012); see Colldeforns-Papiol et al., section
+    3.1, equations 19 to 21 and Proposition 1. In the t copula the approximation is made at each
+    node of a quadrature rule for $V$ (section 3.3, equation 32).
+
+    Call the object with an array of complex $s$ whose real parts are 0 or more. It returns $M(s)$
+    in the same shape, for the loss as a share of the total loss at default.
+
+    Parameters
+    ----------
+    obligors
+        The `Obligors`, with fixed LGDs, one loan per row and at most 100 factors.
+    laguerre
+        The number of Gauss-Laguerre nodes for $V$. The Gaussian copula ignores it.
+    executor
+        As for `risk`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from creditwave import papers
+    >>> transform = QTA(Obligors.of(*papers.colldeforns("P3")), laguerre=1)
+    >>> transform(np.array([0, 10])).real.round(3).tolist()
+    [1.0, 0.984]
     """
 
     def __init__(self, obligors: Obligors, laguerre: int, executor: Executor | None = None) -> None:

@@ -32,11 +32,39 @@ class _Block:
 
 
 class Quadrature:
-    """E[exp(-s L)] by equation 25, for the loss L as a share of the total loss at default:
+    r"""The Laplace transform of the loss in a one-factor model, by Gaussian quadrature.
 
-        sum over nodes (y, v) of  weight * product over n of (1 + p_n(y, v) (exp(-s w_n) - 1))
+    Given the factor and the t copula's $V$, defaults are independent, so the conditional transform
+    is a product. Let node $j$ have the weight $q_j$ and the conditional PDs $p_{nj}$. Then
 
-    with `hermite` nodes for Y and, in the t copula, `laguerre` nodes for V.
+    $$M(s) \approx \sum_j q_j \prod_n \big(1 + p_{nj} (e^{-s w_n} - 1)\big).$$
+
+    See Colldeforns-Papiol et al., section 3.2.1, equation 25.
+
+    Call the object with an array of complex $s$ whose real parts are 0 or more. It returns $M(s)$
+    in the same shape, for the loss as a share of the total loss at default.
+
+    Parameters
+    ----------
+    obligors
+        The `Obligors`, with one factor, fixed LGDs and one loan per row.
+    hermite
+        The number of Gauss-Hermite nodes for the factor.
+    laguerre
+        The number of Gauss-Laguerre nodes for $V$. The Gaussian copula ignores it.
+    executor
+        As for `risk`.
+
+    Examples
+    --------
+    A single loan with a PD of 0.1 has $M(1) = 0.9 + 0.1 / e$.
+
+    >>> import numpy as np
+    >>> import creditwave as cw
+    >>> obligors = Obligors.of(cw.Portfolio(1, pd=0.1), cw.FactorModel.one_factor(0.2))
+    >>> transform = Quadrature(obligors, hermite=20, laguerre=1)
+    >>> transform(np.array([0, 1])).real.round(4).tolist()
+    [1.0, 0.9368]
     """
 
     def __init__(
@@ -67,7 +95,24 @@ class Quadrature:
         return total.reshape(np.shape(s))
 
     def sensitivities(self, s: Array, functionals: Array) -> Array:
-        """w_n d/dw_n of Re(functionals @ self(s)): a row per functional, a column per obligor."""
+        r"""How linear functions of the transform respond to each obligor's size.
+
+        For each row $u$ of `functionals` and each obligor $n$, this is
+
+        $$w_n \frac{\partial}{\partial w_n} \mathrm{Re} \sum_k u_k M(s_k).$$
+
+        Parameters
+        ----------
+        s
+            A flat array of the arguments $s_k$.
+        functionals
+            A matrix with a column for each argument.
+
+        Returns
+        -------
+        array
+            A row for each functional, and a column for each obligor.
+        """
         total = np.zeros((len(functionals), len(self._obligors)))
         with Workers(self._obligors, self._executor) as workers:
             for part in workers.map(_sensitivities, self._blocks(s, functionals), "Allocating"):

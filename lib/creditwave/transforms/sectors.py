@@ -31,10 +31,32 @@ _MOST_NODES = 4096
 
 @dataclass(frozen=True, eq=False)
 class SectorTransform:
-    """s -> E[exp(-s L)] for Re s >= 0, with L as a share of the total loss at default.
+    r"""The Laplace transform of the loss in a Gaussian sector model, by simulating its factors.
 
-    Every call uses the same scenarios. They are stratified along the direction in which the
-    expected loss grows fastest, and each factor is rounded to the nearest node of its table.
+    Build one with `SectorTransform.of`. It averages the conditional transform over $K$ scenarios of
+    the factors (Ishitani, sections 4 and 6, equation 9):
+
+    $$M(s) \approx \frac 1 K \sum_{j=1}^K M(s \mid Y^{(j)}),$$
+
+    $$M(s \mid y) = \prod_n \big(1 + p_n(y) (e^{-s w_n} - 1)\big).$$
+
+    Each sector's part of the product is tabulated over its own factor, and a simulated factor
+    is rounded to the nearest node of its table. Every call uses the same scenarios. They are
+    stratified along the direction in which the expected loss grows fastest.
+
+    Call the object with an array of complex $s$ whose real parts are 0 or more. It returns $M(s)$
+    in the same shape, for the loss as a share of the total loss at default.
+
+    Examples
+    --------
+    A single loan with a PD of 0.1 has $M(1) = 0.9 + 0.1 / e$.
+
+    >>> import numpy as np
+    >>> import creditwave as cw
+    >>> obligors = Obligors.of(cw.Portfolio(1, pd=0.1), cw.FactorModel.one_factor(0.2))
+    >>> transform = SectorTransform.of(obligors, scenarios=10_000)
+    >>> transform(np.array([0, 1])).real.round(3).tolist()
+    [1.0, 0.937]
     """
 
     sectors: list[Sector]
@@ -47,7 +69,20 @@ class SectorTransform:
     def of(
         cls, obligors: Obligors, scenarios: int, seed: int = 0, executor: Executor | None = None
     ) -> Self:
-        """The transform for a Gaussian sector model, of obligors that have something to lose."""
+        """Prepare the transform of a portfolio.
+
+        Parameters
+        ----------
+        obligors
+            The `Obligors` of a Gaussian model from `from_sectors` or `one_factor`. They must have
+            fixed LGDs, one loan per row, and something to lose.
+        scenarios
+            The number $K$ of scenarios.
+        seed
+            Their seed.
+        executor
+            As for `risk`.
+        """
         obligors.require_fixed_single_loans("HaarWynn")
         assert obligors.sector is not None and obligors.nu is None
         size = obligors.loss / obligors.loss.sum()
