@@ -1,4 +1,4 @@
-"""What the notebooks on Colldeforns-Papiol et al. share: the paper prints its tables alike."""
+"""What the notebooks on Colldeforns-Papiol et al. share: the paper lays out its tables alike."""
 
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral
@@ -15,7 +15,7 @@ from reproduce.study import Study
 from reproduce.timing import timed
 from reproduce.verdicts import Remarks, Table
 
-# By book or level, and by scale or "MC": one line of VaR and ES for each draw.
+# By portfolio or level, and by scale or "MC": one line of VaR and ES for each draw.
 Found = Mapping[tuple[str, int | str], Array]
 MEASURES = "VaR", "ES"
 BIN_RULE = "bin rule"  # the inferred input: see `HaarExpansion.as_printed`
@@ -39,17 +39,18 @@ def require_sound(study: Study, found: Found, finest: int) -> None:
         study.require(
             scale != finest or ((var <= es) & (es <= 1)).all(),
             f"the method breaks down ({case}, m = {scale}): its ES is not between the VaR and the "
-            "whole exposure; take a finer scale, a lower level or a book with weaker loadings",
+            "whole exposure; take a finer scale, a lower level or a portfolio with weaker loadings",
         )
 
 
 def describe(name: str, nu: float | None = None) -> str:
-    """One of the books of Table 1, as a sentence of Markdown."""
-    size, pd, factors, strength, own_nu = papers.COLLDEFORNS[name]
+    """One of the portfolios of Table 1, as a sentence of Markdown."""
+    size, pd, factors, strength, published_nu = papers.COLLDEFORNS[name]
+    nu = nu or published_nu
     dependence = f"{factors} factors with loadings uniform on (0, {strength})"
     if factors == 1:
         dependence = f"one factor with ρ = {strength}"
-    copula = f"t copula with ν = {nu or own_nu:g}" if nu or own_nu else "Gaussian copula"
+    copula = f"t copula with ν = {nu:g}" if nu else "Gaussian copula"
     return f"**{name}** has {size:,} obligors with a PD of {pd:.2%}, {dependence}, and a {copula}."
 
 

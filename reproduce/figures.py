@@ -47,7 +47,8 @@ def _series(ax: Axes) -> Iterator[str]:
         points.append(("patches", np.concatenate(corners)))
     for kind, xy in points:
         x, y = np.asarray(xy, dtype=float).reshape(-1, 2).T
-        x, y = _seen(x, ax.get_xlim(), ax.get_xscale()), _seen(y, ax.get_ylim(), ax.get_yscale())
+        x = _seen(x, ax.get_xlim(), ax.get_xscale())
+        y = _seen(y, ax.get_ylim(), ax.get_yscale())
         yield f"{kind} of {x.size}: x {_summary(x)}; y {_summary(y)}"
     for image in ax.images:
         yield f"image: {_summary(np.asarray(image.get_array()))}"

@@ -18,7 +18,7 @@ CORRELATION = "sector correlation"  # the inferred input: `papers.COMMON_CORRELA
 
 _BATCHES = 20  # a standard deviation from so many is good to about a sixth
 _SHARE = 5  # the batches hold a fifth of the method's draws, and the result is scaled
-_STEPS = 200  # ishitani/method shows that these give the cell that 190,000 do
+_STEPS = 200  # ishitani/method shows that these give the bin that 190,000 do
 _AVERAGED = 7  # the later half of the 14 partial sums
 _CUMULANTS = 8
 
@@ -43,11 +43,13 @@ def plain_noise(case: Case, result: Result) -> float:
     cdf = []
     for batch in range(_BATCHES):
         series = method.series(replace(plain, seed=method.seed + 1 + batch)(s))
-        cdf.append(series.partial_sums(series.cell(result.var / unit))[0, -_AVERAGED:] @ weights)
+        partial_sums = series.partial_sums(series.cell(result.var / unit))
+        cdf.append(partial_sums[0, -_AVERAGED:] @ weights)
     error = float(np.std(cdf, ddof=1)) * math.sqrt(size / method.scenarios)
     around = result.var * np.array([0.99, 1.01])
     density = -np.diff(result.tail(around))[0] / np.diff(around)[0]
-    return math.hypot(error / density, unit / 2**method.scale / math.sqrt(12))  # with a cell's own
+    rounding_to_a_bin = unit / 2**method.scale / math.sqrt(12)
+    return math.hypot(error / density, rounding_to_a_bin)
 
 
 def work(case: Case, method: HaarWynn) -> dict[str, int]:

@@ -69,16 +69,17 @@ def extra_run(case: Case, scenarios: int, seed: int) -> tuple[Sample, float]:
 
 
 def weighted_losses(sample: Sample, book: Portfolio) -> Callable[[Array], Array]:
-    """Weights on a sample of this book in, each obligor's weighted sum of losses out."""
+    """The function that takes a weight for each scenario to each obligor's weighted losses."""
     return sample.loss_sums
 
 
 def many_factors(portfolio: str, factors: int, nu: float | None, top: float | None = None) -> Case:
-    """A paper's book with loadings uniform on (0, top), by default (0, sqrt(rho / factors)).
+    """A paper's portfolio with loadings uniform on (0, top), by default (0, sqrt(rho / factors)).
 
     The default keeps each obligor's a'a below the rho of its one-factor model.
     """
-    book, factors = papers.leitao(portfolio)[0], whole("factors", factors, 2, 1000)
+    book, _ = papers.leitao(portfolio)
+    factors = whole("factors", factors, 2, 1000)
     top = top or math.sqrt(papers.LEITAO[portfolio][2] / factors)
     loadings = np.random.default_rng(1).uniform(0, top, (len(book), factors))
     return book, FactorModel.from_loadings(loadings, nu=nu)
@@ -133,7 +134,7 @@ def rms(values: Array, true: Array, axis: int | tuple[int, ...] | None = None) -
 
 
 def _ratio(values: Array, true: Array) -> Array:
-    """In a book of few names the VaR is one set of defaults, and the others contribute 0."""
+    """NaN where the true value is 0, as it can be in a portfolio of few obligors."""
     return np.asarray(values / np.where(np.equal(true, 0), np.nan, true))
 
 
@@ -147,10 +148,13 @@ def power(value: float) -> str:
 
 def pretty(label: str) -> str:
     """ "FDMC, θ = 10⁻¹" for "FDMC theta=0.1", a row of the published file."""
-    setting = re.compile(r"( ?)(\w+)=([\d.e+-]+)")
-    return setting.sub(
-        lambda s: f"{',' * len(s[1])}{s[1]}{_GREEK.get(s[2], s[2])} = {power(float(s[3]))}", label
-    )
+
+    def show(setting: re.Match[str]) -> str:
+        space, name, value = setting.groups()
+        separator = ", " if space else ""
+        return f"{separator}{_GREEK.get(name, name)} = {power(float(value))}"
+
+    return re.sub(r"( ?)(\w+)=([\d.e+-]+)", show, label)
 
 
 def span(values: Iterable[float], style: str = "{:.0%}") -> str:

@@ -3,7 +3,7 @@
 A window asks of a scenario only on which side of two edges its loss falls. The largest obligors
 are always drawn. Given the factors, the many small ones add up to almost their mean, so they are
 drawn only where they could carry the loss across an edge. That saves nine tenths of the work.
-It suits the paper's books, whose exposures fall and whose obligors are alike in all else.
+It suits the paper's portfolios, whose exposures fall and whose obligors are alike in all else.
 """
 
 from collections.abc import Sequence
@@ -20,8 +20,9 @@ from creditwave.simulation.defaults import draw_defaults
 
 LARGE = 384  # obligors that are always drawn; with fewer, more scenarios are in doubt
 REACH = 7.0  # standard deviations, beyond which a normal sum lies once in 10^11 scenarios
-_BLOCK, _TILE = 2**16, 1024  # scenarios per random stream of factors, and per call of the kernel
-_UNIT = 2.0**-60  # the kernel adds whole numbers, and these books' exposures sum to 1
+_BLOCK = 2**16  # scenarios per random stream of factors
+_TILE = 1024  # scenarios per call of the kernel
+_UNIT = 2.0**-60  # the kernel adds whole numbers, and these portfolios' exposures sum to 1
 _STEP = 0x9E3779B97F4A7C15  # between the kernel's counters
 
 Windows = dict[tuple[float, int], tuple[Array, Array]]
@@ -43,19 +44,21 @@ def long_pmc(
     """
     longest = max(whole("pmc_scenarios", n, 1, MAX_SCENARIOS) for n in sizes)
     keys = [(between("epsilon", e, 0, np.inf), int(n)) for e in epsilons for n in sizes]
-    limits = [
-        (centre - e, centre + e, start := i % (longest // n) * n, start + n)
-        for e, n in keys
-        for i, centre in enumerate(var)
-    ]
+    limits = []
+    for epsilon, size in keys:
+        stretches = longest // size
+        for i, centre in enumerate(var):
+            start = i % stretches * size
+            limits.append((centre - epsilon, centre + epsilon, start, start + size))
     book = Obligors.of(*case)
     if np.ptp(book.pd) or book.loss.sum() > 2:
-        raise InputError("long_pmc serves only the paper's books; use allocation.rivals.pmc")
+        raise InputError("long_pmc serves only the paper's portfolios; use allocation.rivals.pmc")
     run = _Run(book, random_seed(seed), np.transpose(limits), everyone, reach)
     with Workers(run) as workers:
         blocks = [range(at, min(at + _BLOCK, longest)) for at in range(0, longest, _BLOCK)]
         total = np.asarray(sum(workers.map(_Run.block, blocks)))
-    counts, defaults = total[:, 0].astype(int), total[:, 1:]
+    counts = total[:, 0].astype(int)
+    defaults = total[:, 1:]
     means = defaults * book.loss[: defaults.shape[1]] / np.maximum(counts, 1)[:, None]
     pairs = zip(np.split(means, len(keys)), np.split(counts, len(keys)), strict=True)
     return dict(zip(keys, pairs, strict=True))
@@ -71,7 +74,8 @@ class _Run:
 
     def block(self, scenarios: range) -> Array:
         """For each window, how many of these scenarios it holds, then each obligor's defaults."""
-        large, small = self.book.take(slice(LARGE)), self.book.take(slice(LARGE, None))
+        large = self.book.take(slice(LARGE))
+        small = self.book.take(slice(LARGE, None))
         low, high, start, stop = self.limits
         factors, counters = self._randomness(scenarios)
         later = counters + np.uint64(2 * LARGE * _STEP % 2**64)
@@ -79,14 +83,19 @@ class _Run:
         losses = _losses(large, factors, counters)
         if len(small):
             mean, sd = _moments(small, factors)
-            doubt = _distance(losses + mean, np.r_[low, high]) <= self.reach * sd
-            mean[doubt] = _losses(small, factors[:, doubt], later[doubt])
+            is_near_an_edge = _distance(losses + mean, np.r_[low, high]) <= self.reach * sd
+            mean[is_near_an_edge] = _losses(
+                small, factors[:, is_near_an_edge], later[is_near_an_edge]
+            )
             losses += mean
 
         rows = np.flatnonzero((losses > low.min()) & (losses < high.max()))
         rows = rows[np.argsort(losses[rows])]  # so that most windows agree on most tiles
-        found, number = losses[rows, None], scenarios.start + rows[:, None]
-        inside = ((found > low) & (found < high) & (number >= start) & (number < stop)).T
+        loss = losses[rows, None]
+        number = scenarios.start + rows[:, None]
+        is_in_window = (loss > low) & (loss < high)
+        is_in_stretch = (number >= start) & (number < stop)
+        inside = (is_in_window & is_in_stretch).T
         parts = [
             inside.sum(axis=1)[:, None],
             _sums(large, factors[:, rows], counters[rows], inside),
@@ -97,7 +106,8 @@ class _Run:
 
     def _randomness(self, scenarios: range) -> tuple[Array, Array]:
         """The scale s and the factors, one scenario a column, and where its other draws start."""
-        random, nu = np.random.default_rng([scenarios.start, self.seed]), self.book.nu
+        random = np.random.default_rng([scenarios.start, self.seed])
+        nu = self.book.nu
         factors = random.standard_normal((1 + self.book.factors, len(scenarios)))
         factors[0] = 1 if nu is None else np.sqrt(random.chisquare(nu, len(scenarios)) / nu)
         first = np.random.SeedSequence(self.seed).generate_state(1, np.uint64)
@@ -111,13 +121,15 @@ def _moments(part: Obligors, factors: Array) -> tuple[Array, Array]:
     Loadings that differ between obligors act on the sum almost like more idiosyncratic noise.
     Half an exposure is added to the deviation, as a sum of few defaults is far from normal.
     """
-    share, y = part.loss / part.loss.sum(), factors[1:]
+    share = part.loss / part.loss.sum()
+    y = factors[1:]
     centre = share @ part.loadings
     scatter = part.loadings - centre
     noise = np.einsum("dn,dn->n", y, (scatter.T * share) @ scatter @ y)
     level = part.threshold[0] * factors[0] - centre @ y
     p = special.ndtr(level / np.sqrt(share @ part.idiosyncratic**2 + noise))
-    return p * part.loss.sum(), np.sqrt(p * (1 - p) * (part.loss @ part.loss)) + part.loss[0] / 2
+    deviation = np.sqrt(p * (1 - p) * (part.loss @ part.loss))
+    return p * part.loss.sum(), deviation + part.loss[0] / 2
 
 
 def _distance(values: Array, edges: Array) -> Array:
@@ -139,19 +151,21 @@ def _sums(part: Obligors, factors: Array, counters: Array, inside: Array) -> Arr
     """Each window's defaults by obligor. Windows that agree on a tile are summed once."""
     sums = np.zeros((len(inside), len(part)))
     for at in range(0, len(counters), _TILE // 2):
-        tile, alike = slice(at, at + _TILE // 2), dict[bytes, list[int]]()
+        tile = slice(at, at + _TILE // 2)
+        alike: dict[bytes, list[int]] = {}
         for window in np.flatnonzero(inside[:, tile].any(axis=1)):
             alike.setdefault(inside[window, tile].tobytes(), []).append(int(window))
         weights = inside[[windows[0] for windows in alike.values()], tile]
-        found = _draw(part, factors[:, tile], counters[tile], weights)[1]
-        for windows, row in zip(alike.values(), found, strict=True):
+        _, defaults = _draw(part, factors[:, tile], counters[tile], weights)
+        for windows, row in zip(alike.values(), defaults, strict=True):
             sums[windows] += row
     return sums
 
 
 def _draw(part: Obligors, factors: Array, counters: Array, weights: Array) -> tuple[Array, Array]:
     """The library's kernel, which takes scenarios in eights."""
-    count, spare = len(counters), (0, -len(counters) % 8)
+    count = len(counters)
+    spare = (0, -count % 8)
     losses, sums = draw_defaults(
         np.pad(counters, spare),
         np.ascontiguousarray(np.pad(factors, ((0, 0), spare))),

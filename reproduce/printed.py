@@ -57,7 +57,9 @@ class Printed:
 
     def margin(self, x: float) -> str:
         """A tolerance or a difference, in the same unit, to two digits."""
-        return f"{float(f'{100 * x:.2g}'):g}%" if "%" in self.text else f"{float(f'{x:.2g}'):g}"
+        is_percentage = "%" in self.text
+        rounded = float(f"{100 * x if is_percentage else x:.2g}")
+        return f"{rounded:g}%" if is_percentage else f"{rounded:g}"
 
 
 def published(paper: str) -> dict[Key, Printed]:

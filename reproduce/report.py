@@ -113,7 +113,8 @@ def _tables(findings: Findings) -> list[tuple[Grid, list[Record]]]:
 
 
 def _finding(record: Record) -> str:
-    statement, evidence = plain(record["statement"]), plain(record["evidence"])
+    statement = plain(record["statement"])
+    evidence = plain(record["evidence"])
     if record["timed"] or record["kind"] == "timing":
         return f"*{statement}* {evidence} ({link(record)})"
     if record["kind"] == "claim":
@@ -157,5 +158,6 @@ def _place(exhibit: str) -> tuple[int, str]:
 
 
 def _between(text: str, marker: str, block: str) -> str:
-    start, end = f"<!-- {marker} -->", f"<!-- /{marker} -->"
+    start = f"<!-- {marker} -->"
+    end = f"<!-- /{marker} -->"
     return re.sub(f"{start}.*?{end}", lambda _: f"{start}\n\n{block}\n\n{end}", text, flags=re.S)

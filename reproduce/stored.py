@@ -47,16 +47,18 @@ def records(paper: str, root: Path = ROOT) -> list[Record]:
 
 def notebook_records(name: str, root: Path = ROOT) -> list[Record]:
     """A notebook's records, each with its place, and `timed` if its cell shows a run time."""
-    found, section = [], ""
+    shown = []
+    section = ""
     for cell in read(name, root)["cells"]:
         if cell["cell_type"] == "markdown":
-            section = [section, *re.findall(r"^#+ +(.+)", "".join(cell["source"]), re.M)][-1]
+            headings = re.findall(r"^#+ +(.+)", "".join(cell["source"]), re.M)
+            section = headings[-1] if headings else section
         timed = "nbval-ignore-output" in cell["metadata"].get("tags", [])
         for output in cell.get("outputs", []):
             if record := output.get("metadata", {}).get("reproduce"):
                 place = {"notebook": name, "cell": cell["execution_count"], "section": section}
-                found.append(record | place | {"timed": timed})
-    return found
+                shown.append(record | place | {"timed": timed})
+    return shown
 
 
 def results(paper: str, root: Path = ROOT) -> list[Record]:
@@ -74,7 +76,8 @@ def results(paper: str, root: Path = ROOT) -> list[Record]:
 
 def gaps(paper: str, root: Path = ROOT) -> list[str]:
     """What keeps a paper's stored notebooks from covering it: one line for each fault."""
-    printed, rows = published(paper), results(paper, root)
+    printed = published(paper)
+    rows = results(paper, root)
     counts = Counter(map(_key, rows))
     faults = [f"{key} has {counts[key]} rows, not one" for key in printed if counts[key] != 1]
     faults += [

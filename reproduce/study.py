@@ -44,15 +44,15 @@ class Study:
             catalogue.refuse_unknown(name, catalogue.injected(source))
         defaults = catalogue.defaults(name)
         # A copy of a notebook may predate some of today's parameters.
-        given = {key: namespace.get(key, default) for key, default in defaults.items()}
-        catalogue.refuse_senseless(name, given)
+        in_force = {key: namespace.get(key, default) for key, default in defaults.items()}
+        catalogue.refuse_senseless(name, in_force)
         self._chapter = catalogue.chapter(name)
         self._figures: dict[str, str] = {}  # their numbers, which a second run of a cell keeps
         self._paper = catalogue.paper_of(name)
         self._run: Run = "custom"
-        if _same(given, defaults):
+        if _same(in_force, defaults):
             self._run = "published"
-        elif _same(given, defaults | catalogue.profile(name)["quick"]):
+        elif _same(in_force, defaults | catalogue.profile(name)["quick"]):
             self._run = "quick"
         _set_display()
 
@@ -100,7 +100,7 @@ class Study:
         """Show a table that holds no result, such as a paper's portfolios."""
         if frame.index.name or not isinstance(frame.index, pd.RangeIndex):
             frame = frame.reset_index(names=[name or "" for name in frame.index.names])
-        text = frame.map(lambda x: "" if pd.isna(x) else f"{x:g}" if isinstance(x, float) else x)
+        text = frame.map(_as_text)
         cells = [list(map(str, line)) for line in [text.columns, *text.to_numpy(dtype=object)]]
         record = {"kind": "inputs", "exhibit": exhibit, "caption": caption, "cells": cells}
         _show(formats.bundle(grids.grid([record])), **record)
@@ -235,6 +235,12 @@ class Study:
         _show(data, kind=kind, statement=statement, outcome=outcome, evidence=evidence, **more)
 
 
+def _as_text(value: Any) -> str:
+    if pd.isna(value):
+        return ""
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
 def _set_display() -> None:
     pyplot.close(pyplot.figure())  # the inline backend sets its own style when it loads
     plots.use_style()
@@ -261,9 +267,9 @@ def _boolean(value: object, statement: str) -> bool:
     return bool(value)
 
 
-def _same(given: dict[str, Any], expected: dict[str, Any]) -> bool:
+def _same(parameters: dict[str, Any], expected: dict[str, Any]) -> bool:
     # As arrays, since papermill turns a tuple into a list.
     return all(
         np.array_equal(np.array(value, dtype=object), np.array(expected[key], dtype=object))
-        for key, value in given.items()
+        for key, value in parameters.items()
     )

@@ -331,7 +331,10 @@ def _why_not_counted(remarks: Remarks) -> str:
 
 
 def _p_value(p: float) -> str:
-    return "below 0.001" if p < 0.001 else f"{p:.3f}" if p < 2 * LEVEL else f"{p:.2f}"
+    if p < 0.001:
+        return "below 0.001"
+    is_near_the_level = p < 2 * LEVEL
+    return f"{p:.3f}" if is_near_the_level else f"{p:.2f}"
 
 
 def _around(value: float, tolerance: float) -> tuple[float, float]:

@@ -10,7 +10,8 @@ from reproduce.files import ROOT
 from website import pages
 from website.check import faults
 
-SITE, WORK = ROOT / "build" / "site", ROOT / "build" / "site-work"
+SITE = ROOT / "build" / "site"
+WORK = ROOT / "build" / "site-work"
 
 
 def main() -> int:
@@ -21,9 +22,9 @@ def main() -> int:
     options = ["--quiet", "--fail-on-warning", "--conf-dir", str(Path(__file__).parent)]
     options += ["--doctree-dir", str(WORK / "doctrees")]
     failed = build_main([*options, str(WORK / "source"), str(SITE)])
-    found = faults(SITE)
-    if failed or found:
-        print(*found, "The site has the faults above.", sep="\n", file=sys.stderr)
+    broken_links = faults(SITE)
+    if failed or broken_links:
+        print(*broken_links, "The site has the faults above.", sep="\n", file=sys.stderr)
         return 1
     print(f"Open {(SITE / 'index.html').relative_to(ROOT)}")
     return 0

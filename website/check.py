@@ -24,18 +24,23 @@ def faults(site: Path) -> list[str]:
     """One line for each broken link, and for each request that a page makes of another host."""
     site = site.resolve()
     pages = {path: _Page(path) for path in site.rglob("*.html") if "_static" not in path.parts}
-    found = []
+    lines = []
     for path, page in pages.items():
         for tag, address in page.addresses:
-            url, fault = urlsplit(address), ""
-            if url.netloc or url.scheme:
-                fault = "loads from another host" * (tag != "a" and url.scheme != "data")
-            else:
-                target = (path.parent / unquote(url.path)).resolve() if url.path else path
-                if not target.is_file() or not target.is_relative_to(site):
-                    fault = "no such file"
-                elif target in pages and unquote(url.fragment) not in pages[target].anchors:
-                    fault = "no such heading or cell"
-            if fault:
-                found.append(f"{path.relative_to(site).as_posix()}: {address}: {fault}")
-    return sorted(found)
+            if fault := _fault(tag, address, path, site, pages):
+                lines.append(f"{path.relative_to(site).as_posix()}: {address}: {fault}")
+    return sorted(lines)
+
+
+def _fault(tag: str, address: str, path: Path, site: Path, pages: dict[Path, _Page]) -> str:
+    """What is wrong with one address in the page at `path`, or "" if nothing is."""
+    url = urlsplit(address)
+    if url.netloc or url.scheme:
+        is_loaded = tag != "a" and url.scheme != "data"
+        return "loads from another host" if is_loaded else ""
+    target = (path.parent / unquote(url.path)).resolve() if url.path else path
+    if not target.is_file() or not target.is_relative_to(site):
+        return "no such file"
+    if target in pages and unquote(url.fragment) not in pages[target].anchors:
+        return "no such heading or cell"
+    return ""

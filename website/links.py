@@ -42,7 +42,8 @@ def _adapt(app: Sphinx, tree: nodes.document) -> None:
             # Jupyter can link to a heading only. Here a link that names a cell goes to that cell.
             cell = target.endswith(".ipynb") and re.search(r"\bcell (\d+)$", link.astext())
             fragment = f"cell-{cell[1]}" if cell else url.fragment
-            link["refuri"], link["internal"] = address + f"#{fragment}" * bool(fragment), True
+            link["refuri"] = f"{address}#{fragment}" if fragment else address
+            link["internal"] = True
     for image in tree.findall(nodes.image):
         file = posixpath.normpath(posixpath.join(posixpath.dirname(page), image["uri"]))
         if not image["uri"].startswith("/") and (ROOT / file).is_file():
