@@ -121,7 +121,7 @@ def grid(records: Sequence[Row]) -> Grid:
     numbers = {} if general else {text: str(i) for i, text in enumerate(texts, 1)}
     notes = _legend(compared) + general
     notes += [f"[{number}] {text}" for text, number in numbers.items()]
-    if any(row.get("derived") for row in compared):
+    if any(row.get("derived") and row["verdict"] for row in compared):
         notes.append("The relative errors follow from other published values, so are not counted.")
     notes += [_joint_test(test) for record in records for test in record.get("joint_tests", [])]
 
@@ -149,12 +149,13 @@ def in_words(row: Row) -> str:
 
 def _cell(row: Row, footnote_numbers: dict[str, str]) -> Cell:
     details = [f"{name} {row[key]}" for name, key in _DETAILS.items() if row[key]]
+    is_comparable = bool(row["verdict"])  # at other parameters, ours answers another question
     return Cell(
         ours=row["reproduced"],
-        published=row["published"],
+        published=row["published"] if is_comparable else "",
         verdict=row["verdict"],
         shown=row.get("shown") or row["reproduced"],
-        words=in_words(row),
+        words=in_words(row) if is_comparable else "",
         footnote=footnote_numbers.get(row.get("footnote", ""), ""),
         details=", ".join(details),
     )
@@ -171,7 +172,7 @@ def _lines(cells: Sequence[Cell], our_source: str) -> list[Line]:
 def _legend(compared: Sequence[Row]) -> list[str]:
     verdicts = {row["verdict"] for row in compared}
     if verdicts == {""}:
-        return ["No verdicts: these parameters are not the paper's."]
+        return ["No verdicts and no published values: these parameters are not the paper's."]
     in_use = set(map(in_words, compared))
     parts = [f"{word.capitalize()}: {text}." for word, text in MEANINGS.items() if word in in_use]
     if "timing" in verdicts:

@@ -8,6 +8,8 @@ release = creditwave.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
 extensions += ["website.links", "website.api"]
 
+napoleon_use_ivar = True  # a field takes one line, without its type
+
 nb_execution_mode = "off"
 nb_render_markdown_format = "myst"
 nb_merge_streams = True

@@ -127,7 +127,9 @@ def test_other_parameters_get_no_verdict(table):
     compared.exact("P1", "VaR", 0.1)
     compared.noisy("P9", "VaR", [0.2])
     assert [row["verdict"] for row in compared.rows] == ["", ""]
-    assert "No verdicts" in compared._repr_mimebundle_()[0]["text/plain"]
+    shown = compared._repr_mimebundle_()[0]["text/plain"]
+    assert "No verdicts" in shown
+    assert compared.rows[0]["published"] not in shown
 
 
 @pytest.mark.parametrize(("size", "raises"), [([1, 2], True), ([1], True), ([3], False)])

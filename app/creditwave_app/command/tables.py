@@ -11,7 +11,7 @@ _SHARE_DECIMALS = 4  # of a measure's percentage of the exposure
 
 
 def measures(findings: Findings) -> Rows:
-    """Each measure with its error, in the book's unit and as a share of exposure."""
+    """Each measure with its error, in the portfolio's unit and as a share of exposure."""
     exposure = float(findings.portfolio.exposure.sum())
     expected_loss = findings.portfolio.expected_loss
 
