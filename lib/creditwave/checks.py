@@ -16,19 +16,53 @@ MAX_SCENARIOS = 200_000_000
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the argument, the obligor and the remedy."""
+    """Input that cannot be used, or a request that the chosen method cannot meet.
+
+    The message names the argument, the obligor if one is at fault, and the remedy. It is a kind of
+    `ValueError`.
+
+    Examples
+    --------
+    >>> import creditwave as cw
+    >>> try:
+    ...     cw.Portfolio([100, 200], pd=8)
+    ... except cw.InputError as error:
+    ...     print(error)
+    pd is 8; give a fraction from 0 to 1 (8% is 0.08)
+    """
 
 
 class AccuracyWarning(UserWarning):
-    """A result came back, but less accurate than its method promises."""
+    """A result came back, but it is less accurate than its method promises.
+
+    The message says what fell short and which setting to change. A program that must not go on
+    with such a result can turn the warning into an error.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import creditwave as cw
+    >>> book = cw.Portfolio([100, 200], pd=0.01)
+    >>> model = cw.FactorModel.one_factor(0.2)
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", cw.AccuracyWarning)
+    ...     try:
+    ...         cw.risk(book, model, method=cw.MonteCarlo(100))
+    ...     except cw.AccuracyWarning as warning:
+    ...         print(warning)
+    100 scenarios are too few to bound the VaR at alpha=0.999; give at least 3,688
+    """
 
 
 class ObligorError(InputError):
-    """One obligor's value is wrong. The parts let a file reader name the row and column instead."""
+    """One obligor's value is wrong. Its fields let a file reader name the row and column."""
 
     def __init__(self, argument: str, position: int, complaint: str, name: str = "") -> None:
         super().__init__(argument, position, complaint, name)
-        self.argument, self.position, self.complaint, self.name = self.args
+        self.argument = argument
+        self.position = position
+        self.complaint = complaint
+        self.name = name
 
     def __str__(self) -> str:
         who = f"obligor {self.name!r}" if self.name else "the obligor"
@@ -47,7 +81,7 @@ def numbers(argument: str, values: ArrayLike, ndim: int = 1) -> Array:
     if raw.ndim and len(raw) > MAX_OBLIGORS:
         raise InputError(
             f"{argument} has {len(raw):,} obligors and the limit is {MAX_OBLIGORS:,}; "
-            "split the book"
+            "split the portfolio"
         )
     if raw.ndim == 2 and raw.shape[1] > MAX_FACTORS:
         raise InputError(
@@ -66,7 +100,7 @@ def numbers(argument: str, values: ArrayLike, ndim: int = 1) -> Array:
 
 
 def same_order(columns: dict[str, Any]) -> None:
-    """Values go by position, so pandas objects whose indexes say otherwise are refused."""
+    """Refuse pandas objects whose indexes are in different orders, since values go by position."""
     indexed = [(key, value.index) for key, value in columns.items() if hasattr(value, "iloc")]
     for (first, labels), (second, others) in combinations(indexed, 2):
         if not labels.equals(others) and set(labels) & set(others):
@@ -79,18 +113,19 @@ def same_order(columns: dict[str, Any]) -> None:
 def require(
     argument: str, values: Array, good: Array, remedy: str, names: Array | None = None
 ) -> None:
-    """Raise for the first obligor that is not `good`."""
+    """Raise an error that names the first obligor whose value is not `good`, and the remedy."""
     if np.all(good):
         return
-    bad = np.flatnonzero(~good)
-    value = values.flat[bad[0]]
+    bad_rows = np.flatnonzero(~good)
+    first = int(bad_rows[0])
+    value = values.flat[first]
     complaint = "is missing (NaN); fill it in" if np.isnan(value) else f"is {value:.12g}; {remedy}"
     if values.ndim == 0:
         raise InputError(f"{argument} {complaint}")
-    if len(bad) > 1:
-        complaint += f" ({len(bad) - 1:,} more to mend)"
-    name = "" if names is None else str(names[bad[0]])
-    raise ObligorError(argument, int(bad[0]), complaint, name)
+    if len(bad_rows) > 1:
+        complaint += f" ({len(bad_rows) - 1:,} more to fix)"
+    name = "" if names is None else str(names[first])
+    raise ObligorError(argument, first, complaint, name)
 
 
 def whole(argument: str, value: Any, low: int, high: int) -> int:
@@ -111,10 +146,10 @@ def between(argument: str, value: Any, low: float, high: float, remedy: str = ""
 
 
 def level(alpha: Any) -> float:
-    """A confidence level."""
+    """`alpha` as a float, if it is a confidence level."""
     return between("alpha", alpha, 0, 1, " (99.9% is 0.999)")
 
 
 def random_seed(seed: Any) -> int:
-    """A seed for the random streams."""
+    """`seed` as an int, if it can seed the random streams."""
     return whole("seed", seed, 0, 2**64 - 1)

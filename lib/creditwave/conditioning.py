@@ -37,14 +37,18 @@ def stress(
     model, so every method works on it. It describes the same year: a 99.9% VaR under a 1% stress
     is a far rarer event than either.
 
-    Let $z$ be the values of the $m$ stressed factors and $C$ their correlation matrix. An obligor
-    with default threshold $t$ has covariances $c$ with them. Its threshold becomes
+    Let $y$ be the values of the $q$ stressed factors, $C$ their correlation matrix, and $v_n$
+    obligor $n$'s covariances with them. By the conditional distribution of a normal vector, its
+    default threshold $c_n$ becomes
 
-    $$u = \frac{t - c^\top C^{-1} z}{\sqrt{1 - c^\top C^{-1} c}},$$
+    $$u_n = \frac{c_n - v_n^\top C^{-1} y}{\sqrt{1 - v_n^\top C^{-1} v_n}},$$
 
-    and its PD becomes $\Phi(u)$. Under the t copula the factors are t distributed too, and the PD
-    becomes $T_{\nu + m}\big(u \sqrt{(\nu + m) / (\nu + z^\top C^{-1} z)}\big)$. The new model has
-    $\nu + m$ degrees of freedom. Under the LGD link, PD x LGD moves as a PD does.
+    and its PD becomes $\Phi(u_n)$. Under the t copula the factors are t distributed too. The new
+    model then has $\nu + q$ degrees of freedom, and the PD becomes
+
+    $$T_{\nu + q}\Big(u_n \sqrt{\frac{\nu + q}{\nu + y^\top C^{-1} y}}\Big).$$
+
+    Under the LGD link, PD x LGD moves as a PD does.
 
     Parameters
     ----------
@@ -55,30 +59,38 @@ def stress(
         with positive loadings. A factor goes by its name, or by its position from 0. The factor
         of a one-factor model is called "economy".
 
+    Returns
+    -------
+    tuple of Portfolio and FactorModel
+        The portfolio with its stressed PDs and LGDs, and the model of the remaining risk.
+
     Examples
     --------
     >>> import creditwave as cw
     >>> book = cw.Portfolio([100, 200], pd=0.01)
     >>> stressed, _ = cw.stress(book, cw.FactorModel.one_factor(0.2), {"economy": 0.001})
-    >>> stressed.pd.round(4)
-    array([0.1455, 0.1455])
+    >>> stressed.pd.round(4).tolist()
+    [0.1455, 0.1455]
     """
     obligors = Obligors.of(book, model)
-    given = _in_independent_factors(model, quantiles)
-    shift = _times(obligors, given.centre[:, None])[:, 0]
-    explained = np.square(_times(obligors, given.fixed_axes)).sum(axis=1)
-    spread = np.sqrt(1 - explained)
+    condition = _in_independent_factors(model, quantiles)
+    shift = _loadings_along(obligors, condition.centre[:, None])[:, 0]
+    explained_variance = np.square(_loadings_along(obligors, condition.fixed_axes)).sum(axis=1)
+    residual_sd = np.sqrt(1 - explained_variance)
+
+    nu = None if model.nu is None else model.nu + condition.fixed_axes.shape[1]
 
     def log_stressed_pd(threshold: Array) -> Array:
-        level = (threshold - shift) / spread
+        new_threshold = (threshold - shift) / residual_sd
         if model.nu is None:
-            return special.log_ndtr(level.clip(-_FAR_OUT, _FAR_OUT))
-        nu = model.nu + given.fixed_axes.shape[1]
-        scale = np.sqrt(nu / (model.nu + given.centre @ given.centre))
-        return np.log(np.maximum(special.stdtr(nu, level * scale), np.finfo(float).tiny))
+            return special.log_ndtr(new_threshold.clip(-_FAR_OUT, _FAR_OUT))
+        scale = np.sqrt(nu / (model.nu + condition.centre @ condition.centre))
+        probability = special.stdtr(nu, new_threshold * scale)
+        return np.log(np.maximum(probability, np.finfo(float).tiny))
 
     log_pd = log_stressed_pd(obligors.threshold)
-    pd = np.where((book.pd == 0) | (book.pd == 1), book.pd, np.exp(log_pd))
+    is_certain = (book.pd == 0) | (book.pd == 1)
+    pd = np.where(is_certain, book.pd, np.exp(log_pd))
     lgd = book.lgd
     lgd_sd = book.lgd_sd
     if obligors.loss_threshold is not None:
@@ -89,12 +101,12 @@ def stress(
     stressed = Portfolio(
         book.exposure, pd, lgd, book.names, book.groups, lgd_sd=lgd_sd, count=book.count
     )
-    nu = None if model.nu is None else model.nu + given.fixed_axes.shape[1]
-    left = _model_of_free_factors(model, obligors, given.free_axes, spread)
-    return stressed, replace(left, nu=nu, lgd_link=model.lgd_link)
+    free_model = _model_of_free_factors(model, obligors, condition.free_axes, residual_sd)
+    return stressed, replace(free_model, nu=nu, lgd_link=model.lgd_link)
 
 
 def _in_independent_factors(model: FactorModel, quantiles: Mapping[Any, float]) -> _Stress:
+    """Check the quantiles, and restate the stress in terms of the independent factors."""
     if not hasattr(quantiles, "items") or not len(quantiles):
         example = {_names(model)[0]: 0.01}
         raise InputError(f"the stress is {quantiles!r}; give quantiles by factor, as in {example}")
@@ -131,7 +143,7 @@ def _names(model: FactorModel) -> list[Hashable]:
 
 
 def _position(model: FactorModel, factor: Any) -> int:
-    """A number is a position, unless the names are numbers too."""
+    """Where a factor stands in the model. A number is a position, unless the names are numbers."""
     names = _names(model)
     is_whole = isinstance(factor, Integral) and not isinstance(factor, bool)
     if factor in names and not isinstance(factor, bool):
@@ -146,8 +158,8 @@ def _position(model: FactorModel, factor: Any) -> int:
     raise InputError(f"the model has no factor {factor!r}; its factors are {listed}")
 
 
-def _times(obligors: Obligors, axes: Array) -> Array:
-    """The loadings times these columns, without forming the loadings of a sector model."""
+def _loadings_along(obligors: Obligors, axes: Array) -> Array:
+    """The matrix of loadings times the columns `axes`, without forming it for a sector model."""
     if obligors.sector is None:
         return obligors.weights @ axes
     return obligors.weights[:, None] * (obligors.root @ axes)[obligors.sector]
@@ -156,7 +168,7 @@ def _times(obligors: Obligors, axes: Array) -> Array:
 def _model_of_free_factors(
     model: FactorModel, obligors: Obligors, free_axes: Array, spread: Array
 ) -> FactorModel:
-    """What is left of each factor, scaled to a variance of 1. A sector model stays one."""
+    """The model of the factors' unstressed parts, each rescaled. A sector model stays one."""
     rows = model._factor_rows @ free_axes
     lengths = np.linalg.norm(rows, axis=1)
     is_free = lengths**2 > matrices.TOLERANCE
@@ -166,7 +178,7 @@ def _model_of_free_factors(
     names = tuple(name for name, free in zip(_names(model), is_free, strict=True) if free)
 
     if model._sector is None:
-        loadings = _times(obligors, free_axes) / spread[:, None]
+        loadings = _loadings_along(obligors, free_axes) / spread[:, None]
         return FactorModel(loadings, None, np.eye(free_axes.shape[1]), None, None, names, rows)
     # An obligor in a stressed sector has no loading left, so any sector will do for it.
     sector = np.where(is_free, np.cumsum(is_free) - 1, 0)[obligors.sector]

@@ -16,11 +16,47 @@ from creditwave.simulation.limits import Limits
 def allocate(
     scenario_losses: Any, alpha: float = 0.999, method: str = "averages", margin: float = 0.0
 ) -> Estimate:
-    """VaR, ES and contributions from a (scenarios, obligors) matrix of losses, dense or sparse.
+    r"""VaR, ES and contributions from losses that any program has simulated.
 
-    Scenarios are equally likely; a gain is a negative loss. The contributions of "averages" add up
-    to VaR and ES, and each has the half-width of a 95% interval. "shannon" is the estimator of
-    Leitao and Ortiz-Gracia, whose sums are noisy; `margin` is its setting, as in `WaveletDensity`.
+    The default estimator replaces the conditional means that define the contributions (Leitao and
+    Ortiz-Gracia, section 2.2, equations 10 and 11) by averages over scenarios. With $L_n^{(j)}$
+    obligor $n$'s loss in scenario $j$,
+
+    $$\mathrm{ESC}_n = \frac{1}{K (1 - \alpha)} \sum_{j \text{ in the tail}} L_n^{(j)}.$$
+
+    The tail is the $K (1 - \alpha)$ worst scenarios, and those tied at the VaR count in part. A VaR
+    contribution is the average over a window of scenarios whose mean loss is the VaR. The window is
+    widened until its bias begins to show. Both sets of contributions add up to their measure.
+
+    Parameters
+    ----------
+    scenario_losses
+        A dense or sparse matrix with a row for each of $K$ equally likely scenarios, and a column
+        for each obligor. A gain is a negative loss.
+    alpha
+        The confidence level.
+    method
+        "averages", which gives every number the half-width of a 95% interval. Or "shannon", the
+        wavelet estimator of Leitao and Ortiz-Gracia, whose contributions add up only roughly.
+    margin
+        A setting of "shannon" alone, as for `WaveletDensity`.
+
+    Returns
+    -------
+    Estimate
+        It has the measures, contributions, errors, notes and `tail` of a `Result`.
+
+    Examples
+    --------
+    Two desks have independent normal losses, with variances 1 and 4. Their shares of the risk are
+    in proportion to those variances.
+
+    >>> import numpy as np
+    >>> import creditwave as cw
+    >>> losses = np.random.default_rng(0).normal(0, [1, 2], (100_000, 2))
+    >>> estimate = cw.allocate(losses, alpha=0.99)
+    >>> (estimate.es_contributions / estimate.es).round(1).tolist()
+    [0.2, 0.8]
     """
     alpha = level(alpha)
     if method not in ("averages", "shannon"):
@@ -75,7 +111,7 @@ def _column_ranges(matrix: Any) -> tuple[Array, Array]:
 
 
 def _limits(lowest: Array, highest: Array) -> Limits:
-    """Without a model, an obligor's range in the sample stands for its limits.
+    """Each obligor's limits when there is no model: its range in the sample stands for them.
 
     One that never lost is taken to be able to lose as much as any other did.
     """
@@ -85,11 +121,13 @@ def _limits(lowest: Array, highest: Array) -> Limits:
     return Limits(lowest, highest, one_default=np.zeros(len(highest)), expected=highest)
 
 
-def _checked(given: Any) -> tuple[Any, Array]:
+def _checked(scenario_losses: Any) -> tuple[Any, Array]:
     """The matrix, not copied if that can be helped, and each scenario's total."""
     try:
-        matrix: Any = given if sparse.issparse(given) else np.asarray(given)
-        if matrix.dtype.kind not in "buif":
+        matrix: Any = scenario_losses
+        if not sparse.issparse(matrix):
+            matrix = np.asarray(matrix)
+        if matrix.dtype.kind not in "buif":  # booleans, integers and floats serve as they are
             matrix = matrix.astype(float, casting="unsafe" if matrix.dtype == object else "safe")
     except (TypeError, ValueError):
         raise InputError("scenario_losses must be a matrix of real numbers") from None
@@ -97,8 +135,8 @@ def _checked(given: Any) -> tuple[Any, Array]:
         raise InputError(
             f"scenario_losses has shape {matrix.shape}; give a (scenarios, obligors) matrix"
         )
-    if np.ma.is_masked(given):
-        matrix = np.where(given.mask, np.nan, matrix)
+    if np.ma.is_masked(scenario_losses):
+        matrix = np.where(scenario_losses.mask, np.nan, matrix)
     with np.errstate(invalid="ignore", over="ignore"):
         if sparse.issparse(matrix):
             matrix = sparse.csr_array(matrix)

@@ -25,7 +25,17 @@ _MOST_TIGHTENING = 10  # a subtraction is tried if it needs at most this much mo
 
 @dataclass(frozen=True, repr=False)
 class WhatIf:
-    """The changed portfolio less the present one. Errors are half-widths of 95% intervals."""
+    """What `what_if` returns: the risk of the changed portfolio less that of the present one.
+
+    Attributes
+    ----------
+    alpha
+        The confidence level.
+    expected_loss, var, es
+        The changes in the three measures, in the portfolio's unit.
+    var_error, es_error
+        The half-widths of 95% intervals for the changes in VaR and ES.
+    """
 
     alpha: float
     expected_loss: float
@@ -55,10 +65,10 @@ def what_if(
 ) -> WhatIf:
     r"""What new loans, increases and sales would add to the expected loss, the VaR and the ES.
 
-    Let the exposures move from $x$ to $x + h$, and let $C_n(x)$ be obligor $n$'s contribution to
-    ES. By Euler's allocation $C_n / x_n$ is the derivative of ES in $x_n$, so
+    Let the exposures move from $E$ to $E + h$, through $E(t) = E + t h$. By Euler's allocation
+    (Tasche, 2000), $\mathrm{ESC}_n / E_n$ is the derivative of ES in $E_n$, so
 
-    $$\Delta \mathrm{ES} = \int_0^1 \sum_n h_n \frac{C_n(x + t h)}{x_n + t h_n}\,dt .$$
+    $$\Delta \mathrm{ES} = \int_0^1 \sum_n h_n \frac{\mathrm{ESC}_n(t)}{E_n(t)}\,dt .$$
 
     With the default method this is within 1% of the change itself, however small that is. Where
     sales and purchases offset each other, it is within 1% of their gross effect. The change in VaR
@@ -78,7 +88,8 @@ def what_if(
 
     Returns
     -------
-    The changes `expected_loss`, `var` and `es`, with the errors `var_error` and `es_error`.
+    WhatIf
+        The changes `expected_loss`, `var` and `es`, with the errors `var_error` and `es_error`.
 
     Examples
     --------
@@ -105,7 +116,7 @@ def what_if(
     if isinstance(method, Adaptive) and es.error > _tolerance(method) * gross_es:
         warnings.warn(
             f"the change in ES, {es.value:.4g} ± {es.error:.2g}, did not reach its tolerance of "
-            f"{100 * _tolerance(method):.3g}%; a smaller rtol or a larger effort may narrow that",
+            f"{100 * _tolerance(method):.3g}%; a smaller rtol or a larger effort may help",
             AccuracyWarning,
             stacklevel=2,
         )
@@ -138,8 +149,12 @@ def _measure(path: Path) -> tuple[Amount, Amount, float]:
 
 
 def _tolerance(method: Adaptive | MonteCarlo) -> float:
-    """That of an ES contribution. A simulation has none, and takes the default."""
-    return TIMES_RTOL.es * (method.rtol if isinstance(method, Adaptive) else Adaptive.rtol)
+    """The relative tolerance of the change in ES, which is that of an ES contribution.
+
+    A simulation has no tolerance of its own, and takes the default method's.
+    """
+    rtol = method.rtol if isinstance(method, Adaptive) else Adaptive.rtol
+    return TIMES_RTOL.es * rtol
 
 
 def _tightened(method: Adaptive | MonteCarlo, rtol: float) -> Adaptive | MonteCarlo:
@@ -150,13 +165,19 @@ def _tightened(method: Adaptive | MonteCarlo, rtol: float) -> Adaptive | MonteCa
 
 
 def _within_bounds(var: Amount, loss_change: Array) -> Amount:
-    """No loss, and so no quantile, rises by more than was bought or falls by more than was sold."""
-    bounds = np.minimum(loss_change, 0).sum(), np.maximum(loss_change, 0).sum()
-    low, value, high = np.clip([var.value - var.error, var.value, var.value + var.error], *bounds)
+    """The change in VaR and its error, clipped to what is possible.
+
+    No loss, and so no quantile, rises by more than was bought or falls by more than was sold.
+    """
+    largest_fall = np.minimum(loss_change, 0).sum()
+    largest_rise = np.maximum(loss_change, 0).sum()
+    interval = [var.value - var.error, var.value, var.value + var.error]
+    low, value, high = np.clip(interval, largest_fall, largest_rise)
     return Amount(float(value), float(max(high - value, value - low)))
 
 
 def _checked(change: Any, book: Portfolio) -> Array:
+    """The change as an array with one finite amount per row, which sells no more than is held."""
     values = numbers("change", change)
     if values.size != len(book):
         raise InputError(
