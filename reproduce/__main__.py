@@ -66,6 +66,9 @@ def _run_side_by_side(plan: dict[str, dict[str, Any]], root: Path) -> None:
         for name, warnings, seconds in pool.imap_unordered(driver.timed_run, jobs):
             print(f"{name:<30}", end="")
             _record(name, warnings, seconds, root)
+        # Leaving the block would kill the workers, which is only right after a failure.
+        pool.close()
+        pool.join()
 
 
 def _record(name: str, warnings: list[str], seconds: float, root: Path) -> None:

@@ -15,7 +15,7 @@ from reproduce.outcomes import AGREES, DIFFERS, OUTCOMES, UNDECIDED, standing
 from reproduce.stored import Record
 from reproduce.study import PARTS
 from reproduce.verdicts import COVERAGE, inputs_of
-from reproduce.words import heading, listing, markdown_table, plain, plural
+from reproduce.words import first_sentence, heading, listing, markdown_table, plain, plural
 
 SUBJECT = """\
 A bank holds capital against the value at risk (VaR) or the expected shortfall (ES) of its loans, \
@@ -63,7 +63,7 @@ Papers = dict[str, Findings]
 def article(papers: Papers) -> list[str]:
     """The article's paragraphs."""
     parts = ["## Summary", scoreboard(papers, page=""), SUBJECT]
-    parts += ["## The exhibits, one by one", outcomes.RULE]
+    parts += ["## The exhibits, one by one", outcomes.RULE, _inputs_in_brief(papers)]
     for paper, findings in papers.items():
         parts += [f"**{PAPERS[paper].authors}**", _exhibits(paper, findings)]
     parts += ["## Inputs that we inferred", INFERRED, _inferred_inputs(papers)]
@@ -91,11 +91,13 @@ def scoreboard(papers: Papers, page: str) -> str:
         name = f"[{authors}]({page}#{anchor})"
         lines.append([name, *map(str, numbers), claims, _errata(findings)])
 
+    failures = totals[outcomes.NOT_REPRODUCED]
+    failed = f"We could not reproduce {failures} at all." if failures else "None fails entirely."
     sentence = (
         f"Of the three papers' {totals.total()} tables and figures, we reproduce "
         f"{totals[outcomes.REPRODUCED]} outright, {totals[outcomes.GIVEN_AN_INPUT]} once an input "
         f"is inferred that the paper omits or states otherwise, and {totals[outcomes.PARTLY]} in "
-        f"part. We fail to reproduce {totals[outcomes.NOT_REPRODUCED] or 'none'}. The other "
+        f"part. {failed} The other "
         f"{totals[outcomes.NOTHING_TO_JUDGE]} hold nothing to judge, such as inputs or run times."
     )
     return f"{sentence}\n\n{markdown_table(lines)}"
@@ -117,10 +119,17 @@ def _exhibits(paper: str, findings: Findings) -> str:
     lines = [["Exhibit", "Outcome", "Counted", "Why"]]
     for exhibit, outcome, evidence, cause in findings.judgements(paper):
         record = findings.showing(exhibit)[0]
-        subject = plain(record["caption"].partition(";")[0].rstrip("."))
+        subject = plain(first_sentence(record["caption"]).partition(";")[0].rstrip("."))
         name = f"[{heading(exhibit)}]({address(record)}). {subject}"
         lines.append([name, outcome.capitalize(), evidence, plain(cause)])
     return markdown_table(lines)
+
+
+def _inputs_in_brief(papers: Papers) -> str:
+    """The lines on the exhibits name these inputs before their own section defines them."""
+    names = [f"the {record['name']}" for each in papers.values() for record in each.of("inferred")]
+    where = "[the next section](#inputs-that-we-inferred)"
+    return f"The inferred inputs are {listing(names)}; {where} defines each." if names else ""
 
 
 def _inferred_inputs(papers: Papers) -> str:

@@ -18,7 +18,6 @@ from reproduce.files import BUILD, ReproductionError, write
 from reproduce.timing import timed
 
 KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
-_FOLDS = ("source_hidden", "outputs_hidden")  # what JupyterLab collapses
 
 
 def run(name: str, parameters: dict[str, Any], root: Path) -> list[str]:
@@ -97,11 +96,7 @@ def _tidy(notebook: NotebookNode) -> list[str]:
     notebook.metadata = {"kernelspec": KERNEL, "language_info": {"name": "python"}}
     for number, cell in enumerate(notebook.cells, 1):
         cell.id = f"cell-{number:02}"
-        folds = {key: True for key in _FOLDS if cell.metadata.get("jupyter", {}).get(key)}
-        kept = {"jupyter": folds, "tags": cell.metadata.get("tags")}
-        if "outputs_hidden" in folds:
-            kept["collapsed"] = True  # the notebook format's own name for it
-        cell.metadata = {key: value for key, value in kept.items() if value}
+        cell.metadata = _lasting(cell.metadata)
         if cell.cell_type != "code":
             continue
         outputs: list[NotebookNode] = []
@@ -115,3 +110,15 @@ def _tidy(notebook: NotebookNode) -> list[str]:
                 outputs.append(output)
         cell.outputs = outputs
     return warnings
+
+
+def _lasting(metadata: dict[str, Any]) -> dict[str, Any]:
+    """A cell's tags, and what JupyterLab should collapse. Only a solution hides its output."""
+    tags = metadata.get("tags", [])
+    kept: dict[str, Any] = {"tags": tags} if tags else {}
+    if "solution" in tags:
+        kept["jupyter"] = {"source_hidden": True, "outputs_hidden": True}
+        kept["collapsed"] = True  # the notebook format's own name for a hidden output
+    elif metadata.get("jupyter", {}).get("source_hidden"):
+        kept["jupyter"] = {"source_hidden": True}
+    return kept

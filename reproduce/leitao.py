@@ -249,7 +249,8 @@ def _draw_points(
     obligors = np.arange(1, len(values) + 1)
     low, high = frame
     is_inside = (low <= values) & (values <= high)
-    ax.plot(obligors[is_inside], values[is_inside], **style | {"ls": "", "ms": 4.5})
+    markers: dict[str, Any] = style | {"ls": "", "ms": 4.5}
+    ax.plot(obligors[is_inside], values[is_inside], **markers)
     for is_beyond, edge, arrowhead in (values < low, low, "v"), (values > high, high, "^"):
         if is_beyond.any():
             edges = np.full(is_beyond.sum(), edge)

@@ -46,7 +46,7 @@ def pages(root: Path = ROOT) -> dict[Path, str]:
         root / "reproduce" / "results.csv": csv_text([header, *rows]),
         root / "reproduce" / "REPORT.md": _report(papers, root),
     }
-    if root == ROOT:
+    if (root / bibliography.SOURCE).exists():
         texts[root / bibliography.PAGE] = bibliography.page()
     for paper, findings in papers.items():
         for table, _ in _tables(findings):

@@ -8,7 +8,8 @@ release = creditwave.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
 extensions += ["website.links", "website.api"]
 
-napoleon_use_ivar = True  # a field takes one line, without its type
+# Fields are listed like parameters: one line each, and no cross-reference.
+napoleon_custom_sections = [("Attributes", "params_style")]
 
 nb_execution_mode = "off"
 nb_render_markdown_format = "myst"

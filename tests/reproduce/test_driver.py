@@ -105,8 +105,9 @@ def project(reproduced, tmp_path):
 
 def test_a_run_writes_results_figures_and_report(reproduced):
     assert (reproduced / "reproduce/results.csv").read_text().splitlines() == [
-        "paper,exhibit,row,column,published,reproduced,reference,tolerance,verdict,note",
-        "toy,table-01,first,exposure,0.667,0.667,,0.0005,match,",
+        "paper,exhibit,row,column,published,reproduced,reference,tolerance,verdict,note,"
+        "inferred,used_to_infer,joint_verdict",
+        "toy,table-01,first,exposure,0.667,0.667,,0.0005,match,,,,",
     ]
     assert (reproduced / "figures/toy/figure-01.pdf").read_bytes().startswith(b"%PDF")
     assert "first,0.667,0.667,match" in (reproduced / "figures/toy/table-01.csv").read_text()

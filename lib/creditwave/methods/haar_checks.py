@@ -89,8 +89,9 @@ def loadings(
     typical = np.sqrt(np.average(1 - obligors.idiosyncratic**2, weights=weights))
     if typical > STRONG_LOADING:
         return (
-            f"the loadings are too strong for QTA: their typical length is {typical:.2f}, and it "
-            f"is unreliable above {STRONG_LOADING}; use cw.HaarQuadrature() if there is one factor"
+            f"the loadings are too strong for QTA: their typical length is {typical:.2f}. QTA can "
+            "fail from 0.2 on a granular portfolio, and is never trusted above "
+            f"{STRONG_LOADING}; use cw.HaarQuadrature() if there is one factor"
         )
     trial = main_factor(obligors)
     scale = min(scale, PAPER_SCALE)
