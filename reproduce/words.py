@@ -28,8 +28,8 @@ def plural(count: int, noun: str) -> str:
 
 
 def first_sentence(text: str) -> str:
-    """With its full stop."""
-    return re.split(r"(?<=\.) +(?=[A-Z])", text, maxsplit=1)[0]
+    """With its full stop. The next may start with a name such as "pMC"."""
+    return re.split(r"(?<=\.) +(?=[a-z]?[A-Z])", text, maxsplit=1)[0]
 
 
 def markdown_table(lines: Sequence[Sequence[str]]) -> str:
