@@ -116,7 +116,7 @@ def test_a_run_writes_results_figures_and_report(reproduced):
     assert "| P1 | 2 |" in report
     readme = (reproduced / "README.md").read_text()
     assert readme.startswith("Before") and readme.endswith("After\n")
-    assert "| 3 | 1 | 0 | 0 | 0 | 2 | 0 of 0 | 1 |" in readme  # one table compares; two exhibits do not
+    assert "| 3 | 1 | 0 | 0 | 0 | 2 | 0 of 0 | 1 |" in readme  # two exhibits hold no value
 
 
 def test_an_interrupted_second_run_changes_nothing(project):
