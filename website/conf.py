@@ -6,7 +6,7 @@ project = html_title = "creditwave"
 author = "the creditwave developers"
 release = creditwave.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
-extensions += ["website.links", "website.api"]
+extensions += ["website.links", "website.api", "website.equations"]
 
 # Fields are listed like parameters: one line each, and no cross-reference.
 napoleon_custom_sections = [("Attributes", "params_style")]

@@ -60,6 +60,14 @@ def test_links_for_github_and_jupyter_reach_their_places(tmp_path):
     assert "<details" in (site / "t.html").read_text("utf-8").partition('id="cell-1"')[2]
 
 
+def test_a_numbered_equation_of_several_lines_reaches_mathjax_unwrapped(tmp_path):
+    equation = r"\begin{gathered} a = b, \\ c = d. \end{gathered} \tag{1}"
+    (tmp_path / "index.md").write_text(f"# Title\n\n$${equation}$$\n")
+    site = tmp_path / "site"
+    assert build_main(["-qW", "-c", str(ROOT / "website"), str(tmp_path), str(site)]) == 0
+    assert rf"\[{equation}\]" in (site / "index.html").read_text("utf-8")
+
+
 def test_the_notebooks_stand_in_reading_order():
     paths = [path for part in pages.contents().values() for path in part if ".ipynb" in path]
     assert paths == [f"notebooks/{name}.ipynb" for name in NOTEBOOKS]
