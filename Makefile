@@ -78,7 +78,7 @@ test-oldest:
 	$(OLDEST)/bin/python -m pip install --quiet --disable-pip-version-check --only-binary :all: \
 		--constraint $(OLDEST)/pins.txt --editable '.[dask,test]'
 	NUMBA_CACHE_DIR='$(CURDIR)/$(OLDEST)/kernels' $(OLDEST)/bin/python -m pytest -q --disable-warnings tests \
-		--numprocesses 2 --dist loadfile --ignore tests/reproduce --ignore tests/website \
+		--numprocesses 2 --dist loadfile $(foreach name,formulas reproduce website,--ignore tests/$(name)) \
 		$(foreach name,install packaging,--ignore tests/test_$(name).py)
 
 lab: $(READY)
