@@ -1,9 +1,7 @@
 """`what_if`: what an ordinary deal costs, and how often its errors cover the truth."""
 
-import time
 import warnings
 from argparse import Namespace
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -13,13 +11,13 @@ import pandas as pd
 
 import creditwave as cw
 from benchmarks import coverage_portfolios
+from benchmarks.baseline import seconds
 from benchmarks.speed import show
 from creditwave.checks import Array
 from tests.oracles import bank_books, nested
 from tests.oracles.nested_spec import Spec, Truth
 
 MOST_RUNS = 3  # an ordinary deal may cost so many runs with contributions
-_REPEATS = 3  # the fastest counts
 
 FIRST_SEED = 300_000  # these portfolios played no part in any tuning
 PORTFOLIOS = 100
@@ -37,20 +35,11 @@ def cost(options: Namespace) -> None:
         book, model = bank.build()
         typical = np.argsort(book.exposure * book.pd)[len(book) // 2]
         change = book.exposure.mean() * (np.arange(len(book)) == typical)
-        run = _seconds(partial(cw.risk, book, model, bank.alpha, contributions=True))
-        deal = _seconds(partial(cw.what_if, book, model, change, bank.alpha))
+        run = seconds(partial(cw.risk, book, model, bank.alpha, contributions=True))
+        deal = seconds(partial(cw.what_if, book, model, change, bank.alpha))
         rows[name] = {"one run": run, "what_if": deal, "runs": deal / run}
         rows[name]["met"] = deal <= MOST_RUNS * run
     show(rows)
-
-
-def _seconds(job: Callable[[], object]) -> float:
-    times = []
-    for _ in range(_REPEATS):
-        start = time.perf_counter()
-        job()
-        times.append(time.perf_counter() - start)
-    return min(times)
 
 
 def coverage(options: Namespace) -> None:

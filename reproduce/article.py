@@ -3,7 +3,6 @@
 What they say of a paper comes from its notebooks, so that no result is typed here.
 """
 
-import re
 from collections import Counter
 from collections.abc import Iterable
 from itertools import groupby
@@ -15,7 +14,7 @@ from reproduce.outcomes import AGREES, DIFFERS, OUTCOMES, UNDECIDED, standing
 from reproduce.stored import Record
 from reproduce.study import PARTS
 from reproduce.verdicts import COVERAGE, inputs_of
-from reproduce.words import first_sentence, heading, listing, markdown_table, plain, plural
+from reproduce.words import anchor, first_sentence, heading, listing, markdown_table, plain, plural
 
 SUBJECT = """\
 A bank holds capital against the value at risk (VaR) or the expected shortfall (ES) of its loans, \
@@ -85,10 +84,9 @@ def scoreboard(papers: Papers, page: str) -> str:
         counts = Counter(judgement.outcome for judgement in findings.judgements(paper))
         totals += counts
         authors = PAPERS[paper].authors
-        anchor = re.sub(r"[^\w -]", "", authors).lower().replace(" ", "-")
         claims = f"{len(findings.claims_that_hold())} of {len(findings.of('claim'))}"
         numbers = [counts.total(), *(counts[name] for name in OUTCOMES)]
-        name = f"[{authors}]({page}#{anchor})"
+        name = f"[{authors}]({page}#{anchor(authors)})"
         lines.append([name, *map(str, numbers), claims, _errata(findings)])
 
     failures = totals[outcomes.NOT_REPRODUCED]

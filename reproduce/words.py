@@ -17,6 +17,11 @@ def figure_name(record: Mapping[str, Any]) -> str:
     return f"Figure {record.get('number', '')}".strip()
 
 
+def anchor(title: str) -> str:
+    """The anchor that GitHub gives a heading in a Markdown page."""
+    return re.sub(r"[^\w -]", "", title).lower().replace(" ", "-")
+
+
 def listing(items: Sequence[str]) -> str:
     """ "a, b and c"."""
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

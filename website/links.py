@@ -17,6 +17,7 @@ from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer, TextLexer
 from sphinx.application import Sphinx
 
+from reproduce import words
 from reproduce.files import ROOT
 from website.pages import HOME
 
@@ -28,7 +29,7 @@ def setup(app: Sphinx) -> None:
 
 def _anchor(title: str, notebook: bool) -> str:
     """The anchor of a heading in Jupyter, or in a Markdown page on GitHub."""
-    return (title if notebook else re.sub(r"[^\w -]", "", title).lower()).replace(" ", "-")
+    return title.replace(" ", "-") if notebook else words.anchor(title)
 
 
 def _adapt(app: Sphinx, tree: nodes.document) -> None:
